@@ -1,0 +1,1 @@
+"""Rounding, dates, discounting and solvers. Knows nothing of bonds or markets."""

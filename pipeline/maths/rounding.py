@@ -1,0 +1,27 @@
+"""Mathematical rounding (математическое округление): half away from zero, on the decimal value."""
+
+from decimal import ROUND_HALF_UP, Decimal
+from functools import cache
+
+ZERO = Decimal(0)
+ONE = Decimal(1)
+HUNDRED = Decimal(100)
+
+
+@cache
+def _step(places: int) -> Decimal:
+    return ONE.scaleb(-places)
+
+
+def round_to(value: Decimal, places: int) -> Decimal:
+    """2.675 gives 2.68, and -2.675 gives -2.68. Adding zero turns -0.00 into 0.00."""
+    return value.quantize(_step(places), ROUND_HALF_UP) + ZERO
+
+
+def round_money(value: Decimal) -> Decimal:
+    return round_to(value, 2)
+
+
+def round_float(value: float, places: int) -> Decimal:
+    """Round the shortest decimal that names the float, not its binary expansion."""
+    return round_to(Decimal(repr(float(value))), places)

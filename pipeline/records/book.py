@@ -1,0 +1,128 @@
+"""The book once it has been read: the shared tables, indexed for look-up, and each fund's own."""
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Generic, TypeVar
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from pipeline.records import shared_tables as tables
+from pipeline.records.fund_tables import DepositEventRow, DepositRow, HoldingRow, PayableRow
+from pipeline.records.market import RUB
+from pipeline.records.shared_tables import DatedRow, Judgement, JudgementRow
+
+Dated = TypeVar("Dated", bound=DatedRow)
+
+
+class History(Generic[Dated]):
+    """Dated rows by id. Every look-up takes a date and sees no later row."""
+
+    def __init__(self, rows: Iterable[Dated] = ()) -> None:
+        self.rows = sorted(rows, key=lambda row: row.date)
+        self._by_id: dict[str, list[Dated]] = defaultdict(list)
+        for row in self.rows:
+            self._by_id[row.id].append(row)
+
+    def known(self, ids: Iterable[str], on: date, since: date = date.min) -> list[Dated]:
+        """The rows for any of a subject's ids dated from `since` to `on`, oldest first."""
+        found: list[Dated] = []
+        for each in ids:
+            if rows := self._by_id.get(each):
+                first = bisect_right(rows, since.toordinal() - 1, key=lambda row: row.date.toordinal())
+                found += rows[first : bisect_right(rows, on, key=lambda row: row.date)]
+        return sorted(found, key=lambda row: row.date) if len(found) > 1 else found
+
+    def latest(self, ids: Iterable[str], on: date) -> list[Dated]:
+        """The rows of the latest date on or before `on`."""
+        rows = self.known(ids, on)
+        return [row for row in rows if row.date == rows[-1].date]
+
+
+@dataclass(frozen=True)
+class Book:
+    ratings: History[tables.RatingRow] = field(default_factory=History)
+    guarantors: History[tables.GuarantorRow] = field(default_factory=History)
+    prices: History[tables.PriceRow] = field(default_factory=History)
+    quotes: History[tables.QuoteRow] = field(default_factory=History)
+    exchanges: History[tables.VenueRow] = field(default_factory=History)
+    judgements: History[JudgementRow] = field(default_factory=History)
+    formulas: History[tables.FormulaRow] = field(default_factory=History)
+    forecasts: History[tables.ForecastRow] = field(default_factory=History)
+    indicators: History[tables.IndicatorRow] = field(default_factory=History)
+    relations: History[tables.RelationRow] = field(default_factory=History)
+    analogues: History[tables.AnalogueRow] = field(default_factory=History)
+    issuer_bonds: History[tables.IssuerBondRow] = field(default_factory=History)
+    default_rates: History[tables.DefaultRateRow] = field(default_factory=History)
+    trades: History[tables.TradeRow] = field(default_factory=History)
+    securities: Mapping[str, tables.SecurityRow] = field(default_factory=dict)
+    schedules: Mapping[str, Sequence[tables.ScheduleRow]] = field(default_factory=dict)
+    bank_rates: Sequence[tables.BankRateRow] = ()
+    calendar: Sequence[tables.CalendarRow] = ()
+
+    def judgement(self, ids: Iterable[str], on: date, *kinds: Judgement) -> JudgementRow | None:
+        """The latest judgement of these kinds, unless it has lapsed."""
+        rows = [row for row in self.judgements.known(ids, on) if row.kind in kinds]
+        return rows[-1] if rows and on <= (rows[-1].until or date.max) else None
+
+
+class Strict(BaseModel):
+    """Settings from a TOML file, where an unknown key is an error."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, defer_build=True)
+
+
+class Fee(Strict):
+    """A fee's annual rate on average annual NAV. A later `from_year` replaces an earlier one of the same id."""
+
+    id: str
+    rate_pct: Decimal = Field(ge=0, lt=100)
+    from_year: int = 0
+
+
+class OpeningBalance(Strict):
+    """Where the year stood on `date`, the last NAV date before the fund came to us."""
+
+    date: date
+    nav: Decimal = Field(ge=0)
+    nav_sum: Decimal = Field(ge=0)
+
+
+class FundSettings(Strict):
+    name: str = ""
+    rulebook: str = "lider-2021"
+    currency: str = Field(default=RUB, pattern=r"^[A-Z]{3}$")
+    carry_holdings_days: int = Field(default=0, ge=0, le=366)
+    formed: date | None = None
+    closed: date | None = None
+    fees: tuple[Fee, ...] = ()
+    opening: OpeningBalance | None = None
+
+    def operates(self, on: date) -> bool:
+        """Whether the date falls in the part of the fund's life that we value."""
+        started = on > self.opening.date if self.opening else on >= (self.formed or date.min)
+        return started and on <= (self.closed or date.max)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """One day's whole statement of holdings."""
+
+    date: date
+    rows: Sequence[HoldingRow]
+
+
+@dataclass(frozen=True)
+class Fund:
+    id: str
+    settings: FundSettings
+    deposits: Sequence[DepositRow] = ()
+    deposit_events: Sequence[DepositEventRow] = ()
+    payables: Sequence[PayableRow] = ()
+
+    @property
+    def name(self) -> str:
+        return self.settings.name or self.id

@@ -1,0 +1,44 @@
+"""The kinds of cell in a book's table. The reader derives each table's columns from its row type's annotations."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, ClassVar
+
+Code = Annotated[str, "code"]  # an ISIN, a SECID or the user's own code for an unlisted security
+Party = Annotated[str, "party"]  # a code, an INN or a name
+Currency = Annotated[str, "currency"]
+Positive = Annotated[Decimal, "positive"]
+NotNegative = Annotated[Decimal, "not negative"]
+Month = Annotated[date, "month"]
+
+
+class CellError(ValueError):
+    """A cell that is wrong in itself or beside the rest of its row."""
+
+    def __init__(self, cause: str, column: str = "") -> None:
+        super().__init__(cause)
+        self.column = column
+
+
+@dataclass(slots=True, kw_only=True)
+class BookRow:
+    """A row of a book's table. No two rows of a table agree in all of the `unique` columns."""
+
+    unique: ClassVar[tuple[str, ...]] = ()
+    origin: str = field(default="", compare=False)
+
+    def require(self, *columns: str, because: str) -> None:
+        for column in columns:
+            if getattr(self, column) is None:
+                raise CellError(f"is empty, but {because} needs it", column)
+
+    def forbid(self, *columns: str, because: str) -> None:
+        for column in columns:
+            if getattr(self, column):
+                raise CellError(f"must be empty for {because}", column)
+
+    def in_order(self, earlier: str, later: str) -> None:
+        first, second = getattr(self, earlier), getattr(self, later)
+        if first is not None and second is not None and second < first:
+            raise CellError(f"{second} is before or below the {earlier}, {first}", later)

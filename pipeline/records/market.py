@@ -1,0 +1,242 @@
+"""Rows of market data, in our own names. Each row type is a table of the warehouse's `market` schema."""
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from datetime import date, time
+from decimal import Decimal
+from enum import StrEnum
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
+
+RUB = "RUB"
+
+
+class CalendarRule(NamedTuple):
+    """Whether the exchange trades on a weekday (1 is Monday), or by exception on one date."""
+
+    weekday: int | None
+    day: date | None
+    trades: bool
+
+
+class DayResult(NamedTuple):
+    """A security's day on one order-book board. Prices are percent of face for bonds, else in `currency`."""
+
+    secid: str
+    board: str
+    session: str  # main, or whole_day where the source has no main-session row
+    currency: str
+    trades: int
+    turnover: Decimal
+    volume: Decimal
+    low: Decimal | None
+    high: Decimal | None
+    closing_price: Decimal | None
+    average_price: Decimal | None
+    market_price_2: Decimal | None
+    face: Decimal | None = None
+    accrued: Decimal | None = None
+    average_yield_pct: Decimal | None = None
+    duration_days: Decimal | None = None
+    put_date: date | None = None
+    call_date: date | None = None
+
+
+class Quote(NamedTuple):
+    secid: str
+    board: str
+    bid: Decimal | None
+    offer: Decimal | None
+    quoted_at: time
+
+
+class Trade(NamedTuple):
+    secid: str
+    board: str
+    trade_number: int
+    price: Decimal
+    quantity: int
+    turnover: Decimal
+
+
+class IndexValue(NamedTuple):
+    secid: str
+    close: Decimal | None
+    yield_pct: Decimal | None
+    duration_days: Decimal | None
+
+
+class CurveParameters(NamedTuple):
+    """The exchange's G-curve: `b1` to `b3` and `g1` to `g9` in basis points, `t1` in years."""
+
+    b1: Decimal
+    b2: Decimal
+    b3: Decimal
+    t1: Decimal
+    g1: Decimal
+    g2: Decimal
+    g3: Decimal
+    g4: Decimal
+    g5: Decimal
+    g6: Decimal
+    g7: Decimal
+    g8: Decimal
+    g9: Decimal
+
+
+class Card(NamedTuple):
+    """What the exchange says of a security on the day of the download."""
+
+    secid: str
+    isin: str | None
+    name: str
+    kind: str  # bond, share, receipt, fund_unit or other
+    currency: str
+    issuer_type: str  # federal, municipal, international or corporate
+    issuer_name: str | None = None
+    issuer_inn: str | None = None
+    issue_date: date | None = None
+    maturity: date | None = None
+    initial_face: Decimal | None = None
+    coupon_kind: str = "fixed"  # fixed, floating, indexed or structured
+    benchmark: str | None = None
+    benchmark_margin_pct: Decimal | None = None
+    callable: bool = False
+    subordinated: bool = False
+    mortgage: bool = False
+    default_flag: bool = False
+
+
+class EventKind(StrEnum):
+    COUPON = "coupon"
+    REPAYMENT = "repayment"
+    PUT = "put"
+    CALL = "call"
+
+
+class ScheduleEvent(NamedTuple):
+    """A coupon, repayment or offer, per bond. An amount that is not yet set is None."""
+
+    kind: str
+    day: date
+    start: date | None = None
+    amount: Decimal | None = None
+    rate_pct: Decimal | None = None
+    price_pct: Decimal | None = None
+
+
+class DailyRate(NamedTuple):
+    day: date
+    rate_pct: Decimal
+
+
+class ExchangeRate(NamedTuple):
+    currency: str
+    effective: date
+    rub_per_unit: Decimal
+
+
+class RateTable(StrEnum):
+    DEPOSITS = "deposits"
+    DEPOSITS_TOP_30 = "deposits_top_30"
+    COMPANY_LOANS = "company_loans"
+    HOUSEHOLD_LOANS = "household_loans"
+
+
+class TermBucket(StrEnum):
+    TO_30_DAYS = "to_30_days"
+    TO_90_DAYS = "to_90_days"
+    TO_180_DAYS = "to_180_days"
+    TO_1_YEAR = "to_1_year"
+    TO_3_YEARS = "to_3_years"
+    OVER_3_YEARS = "over_3_years"
+
+
+class BankRate(NamedTuple):
+    """A month's weighted-average rate. A month with no deals in a bucket has no row."""
+
+    currency: str
+    month: date
+    term: str
+    rate_pct: Decimal
+
+
+class TreasuryYield(NamedTuple):
+    day: date
+    term_years: Decimal
+    rate_pct: Decimal
+
+
+Row = TypeVar("Row", bound=tuple[Any, ...])
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset(Generic[Row]):
+    """A kind of market data, fetched and stored in batches that a key names: a date, a year or a security."""
+
+    name: str
+    title: str
+    row_type: type[Row]
+    source: str
+    # A security's terms are read from the download nearest the valuation date; all else from the latest.
+    point_in_time: bool = False
+    # Served only on its own day, so it is captured then and can never be fetched.
+    captured: bool = False
+    # Its keys are dates.
+    daily: bool = False
+
+    def describe(self, key: str) -> str:
+        return f"{self.source} {self.title}" + (f" for {key}" if key != WHOLE else "")
+
+
+WHOLE = "all"
+MOEX, CBR, TREASURY = "MOEX", "Bank of Russia", "US Treasury"
+
+CALENDAR = Dataset("calendar", "trading calendar", CalendarRule, MOEX)
+BOND_RESULTS = Dataset("bond_results", "bond results", DayResult, MOEX, daily=True)
+SHARE_RESULTS = Dataset("share_results", "share results", DayResult, MOEX, daily=True)
+BOND_QUOTES = Dataset("bond_quotes", "closing bond quotes", Quote, MOEX, captured=True, daily=True)
+SHARE_QUOTES = Dataset("share_quotes", "closing share quotes", Quote, MOEX, captured=True, daily=True)
+BOND_TRADES = Dataset("bond_trades", "bond trades", Trade, MOEX, captured=True, daily=True)
+INDICES = Dataset("indices", "indices", IndexValue, MOEX, daily=True)
+CURVE = Dataset("curve", "G-curve", CurveParameters, MOEX, daily=True)
+CARDS = Dataset("cards", "security card", Card, MOEX, point_in_time=True)
+SCHEDULES = Dataset("schedules", "payment schedule", ScheduleEvent, MOEX, point_in_time=True)
+RUONIA = Dataset("ruonia", "RUONIA", DailyRate, CBR)
+KEY_RATE = Dataset("key_rate", "key rate", DailyRate, CBR)
+EXCHANGE_RATES = Dataset("exchange_rates", "exchange rates", ExchangeRate, CBR, daily=True)
+BANK_RATES = Dataset("bank_rates", "rates workbook", BankRate, CBR)
+TREASURY_YIELDS = Dataset("treasury_yields", "yields", TreasuryYield, TREASURY)
+
+DATASETS: dict[str, Dataset[Any]] = {each.name: each for each in list(globals().values()) if isinstance(each, Dataset)}
+
+
+@dataclass(frozen=True, eq=False)
+class Batch(Generic[Row]):
+    """One accepted revision of a dataset's key. `defects` names the subjects whose rows failed a check, and why."""
+
+    id: int
+    rows: Sequence[Row]
+    defects: Mapping[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def by_subject(self) -> Mapping[str, Sequence[Row]]:
+        """The rows grouped by their first field: a security, an index or a currency."""
+        groups = defaultdict(list)
+        for row in self.rows:
+            groups[row[0]].append(row)
+        return dict(groups)
+
+
+class Severity(StrEnum):
+    BATCH = "batch"  # the batch never reaches valuation
+    ROW = "row"  # the row blocks its own security, index or currency
+    WARNING = "warning"
+
+
+class CheckResult(NamedTuple):
+    name: str
+    severity: str
+    failed_rows: int
+    subjects: Sequence[str] = ()  # of the failed rows

@@ -1,0 +1,113 @@
+"""A fund's valued positions and its NAV (СЧА)."""
+
+import datetime as dt
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+from functools import cached_property
+from typing import NamedTuple
+
+from pipeline.maths.rounding import ONE, round_money
+from pipeline.records.trail import Trail
+
+NO_MONEY = Decimal("0.00")
+
+
+class PositionKind(StrEnum):
+    SECURITY = "security"
+    DEPOSIT = "deposit"
+    CASH = "cash"
+    RECEIVABLE = "receivable"
+    PAYABLE = "payable"
+    RESERVE = "reserve"
+
+
+LIABILITIES = frozenset({PositionKind.PAYABLE, PositionKind.RESERVE})
+
+
+class Position(NamedTuple):
+    """A line of the NAV. `value` is in the fund's currency, and positive for a liability too."""
+
+    kind: str
+    id: str
+    currency: str
+    value: Decimal
+    local_value: Decimal  # in `currency`
+    trail: Trail
+    exchange_rate: Decimal = ONE
+    name: str | None = None
+    secid: str | None = None
+    isin: str | None = None
+    quantity: Decimal | None = None
+    type: str | None = None
+    price: Decimal | None = None  # clean; percent of the outstanding face for a bond
+    accrued: Decimal | None = None  # per bond, or a deposit's whole accrued interest
+    face: Decimal | None = None
+
+    @property
+    def level(self) -> int | None:
+        return int(self.type[0]) if self.type else None
+
+    @property
+    def signed_value(self) -> Decimal:
+        return -self.value if self.kind in LIABILITIES else self.value
+
+    @property
+    def key(self) -> tuple[str, str, str]:
+        """What makes two lines, of two dates or versions, the same holding."""
+        if self.kind == PositionKind.SECURITY:
+            return self.kind, self.secid or self.id, ""
+        return self.kind, self.id, self.currency
+
+
+class Failure(NamedTuple):
+    """Why a holding, or a whole fund, has no value."""
+
+    holding: str
+    cause: str
+    remedy: str = ""
+
+    def __str__(self) -> str:
+        text = f"{self.cause.rstrip('.')}. {self.remedy}" if self.remedy else self.cause
+        return f"{self.holding}: {text}" if self.holding else text
+
+
+@dataclass(frozen=True)
+class Nav:
+    fund: str
+    date: dt.date
+    currency: str
+    statement_date: dt.date
+    units: Decimal
+    positions: Sequence[Position]
+    average_annual_nav: Decimal | None = None
+    navs_from: dt.date | None = None  # the fee reserve rests on the fund's NAVs from this date on
+
+    @cached_property
+    def assets(self) -> Decimal:
+        return sum((each.value for each in self.positions if each.kind not in LIABILITIES), NO_MONEY)
+
+    @cached_property
+    def liabilities(self) -> Decimal:
+        return sum((each.value for each in self.positions if each.kind in LIABILITIES), NO_MONEY)
+
+    @property
+    def nav(self) -> Decimal:
+        return self.assets - self.liabilities
+
+    @property
+    def unit_price(self) -> Decimal:
+        return round_money(self.nav / self.units)
+
+    @property
+    def rests_on(self) -> list[dt.date]:
+        """The earlier dates whose statement or prices went into this NAV."""
+        days = {day for line in self.positions for attempt in line.trail.attempts for day in attempt.rests_on}
+        return sorted({self.statement_date, *map(dt.date.fromisoformat, days)} - {self.date})
+
+    def value_at_level(self, level: int | None) -> Decimal:
+        """Assets at a level of the fair value hierarchy; None gives those carried at their amount."""
+        return sum(
+            (each.value for each in self.positions if each.level == level and each.kind not in LIABILITIES), NO_MONEY
+        )
