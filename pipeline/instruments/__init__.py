@@ -1,0 +1,1 @@
+"""Securities and deposits, and the one place where their terms become dated payments."""

@@ -1,0 +1,170 @@
+"""A bond's future payments up to its horizon. Every model reads these, and none reads the schedule itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from itertools import pairwise
+from typing import Protocol
+
+from pipeline.errors import CannotModel
+from pipeline.instruments.bond import MATURITY_SLACK, SCHEDULE_REMEDY, Bond, Coupon, Horizon, interest
+from pipeline.maths.dates import DAY, DAYS_IN_YEAR, term_years
+from pipeline.maths.discounting import Payments
+from pipeline.maths.rounding import HUNDRED, ZERO, round_money
+from pipeline.records.shared_tables import CouponKind
+from pipeline.records.trail import Attempt, Flow
+
+
+class Forecast(Protocol):
+    """A rulebook's view of what is not yet known."""
+
+    def inflation_pct(self, period_start: date) -> Decimal: ...
+
+    def coupon_rate_pct(self, period_start: date) -> Decimal: ...
+
+    def pays_at_put(self, days_accrued: int) -> bool:
+        """Whether a later period that a put cuts this short adds its interest to the put's price."""
+
+
+@dataclass(frozen=True)
+class Flows:
+    on: date
+    flows: Sequence[Flow]
+
+    @cached_property
+    def payments(self) -> Payments:
+        return Payments([(flow.day - self.on).days for flow in self.flows], [flow.amount for flow in self.flows])
+
+
+def repayment_shares(bond: Bond, horizon: Horizon) -> dict[date, Decimal]:
+    """What is repaid on each date, before indexation. At the horizon the rest falls due."""
+    outstanding, planned = _planned_repayments(bond)
+    shares = {day: amount for day, amount in planned.items() if day < horizon.day}
+    return shares | {horizon.day: outstanding - sum(shares.values())}
+
+
+def _planned_repayments(bond: Bond) -> tuple[Decimal, dict[date, Decimal]]:
+    future = [each for each in bond.repayments if each.day > bond.on]
+    planned: dict[date, Decimal] = {}
+    for each in future:
+        planned[each.day] = planned.get(each.day, ZERO) + (each.amount or ZERO)
+    if bond.is_indexed:
+        return _planned_indexed_repayments(bond, planned)
+    if bond.security.mortgage:
+        # A mortgage bond's repayment counts as set only on its own date (Lider 4.2.1).
+        return bond.face, {}
+    if future and all(each.amount is not None for each in future) and sum(planned.values()) != bond.face:
+        raise CannotModel(
+            f"The schedule's future repayments add up to {sum(planned.values())}, but the face is {bond.face}",
+            SCHEDULE_REMEDY,
+        )
+    return bond.face, planned
+
+
+def _planned_indexed_repayments(bond: Bond, planned: dict[date, Decimal]) -> tuple[Decimal, dict[date, Decimal]]:
+    if bond.book_schedule:
+        return bond.unindexed_face(bond.on), planned
+    if any(each.day <= bond.on for each in bond.repayments):
+        raise CannotModel(
+            "MOEX shows this linker's past repayments indexed, so their shares of the face are not known",
+            "Give the schedule in schedules.csv, with amounts before indexation.",
+        )
+    total = sum(planned.values())
+    return bond.initial_face, {day: bond.initial_face * amount / total for day, amount in planned.items() if total}
+
+
+def weighted_term_years(bond: Bond, horizon: Horizon, of_initial_face: bool) -> Decimal:
+    """Formula (1): days to each repayment, weighted by its share of the outstanding or the initial face."""
+    shares = repayment_shares(bond, horizon)
+    whole = bond.initial_face if of_initial_face else sum(shares.values())
+    return term_years(sum((amount * (day - bond.on).days for day, amount in shares.items()), ZERO) / whole)
+
+
+def project(bond: Bond, horizon: Horizon, forecast: Forecast, notes: Attempt) -> Flows:
+    """Flows after the valuation date, up to and including the horizon, each rounded to 2 places."""
+    _refuse_what_cannot_be_projected(bond)
+    periods = _periods(bond, horizon, notes)
+    is_cut = horizon.event == "put" and periods and bond.on < periods[-1].start and horizon.day < periods[-1].end
+    if is_cut and not forecast.pays_at_put((horizon.day - periods[-1].start).days):
+        periods.pop()
+    shares = repayment_shares(bond, horizon)
+    coupon_days = {min(period.end, horizon.day): period for period in periods}
+    days = sorted({*coupon_days, *shares})
+    outstanding = sum(shares.values(), ZERO)
+    index = _indexation(bond, days, outstanding, forecast) if bond.is_indexed else None
+
+    flows = []
+    for day in days:
+        period, repaid = coupon_days.get(day), shares.get(day, ZERO)
+        face = index(day, outstanding) if index else outstanding
+        coupon = _coupon_amount(bond, period, day, face, forecast, notes) if period else ZERO
+        # Formula (4): a linker never repays less than the face at placement.
+        principal = max(index(day, repaid), repaid) if index else repaid
+        if day == horizon.day and horizon.price_pct != HUNDRED:
+            early = repaid - _planned_repayments(bond)[1].get(day, ZERO)
+            principal += principal * early / repaid * (horizon.price_pct / HUNDRED - 1)
+        flows.append(Flow(day, round_money(coupon), round_money(principal)))
+        outstanding -= repaid
+    return Flows(bond.on, flows)
+
+
+def _refuse_what_cannot_be_projected(bond: Bond) -> None:
+    kind, maturity = bond.security.coupon_kind, bond.security.maturity
+    if bond.has_matured:
+        raise CannotModel(f"The bond matured on {maturity}", "Give an appraisal in prices.csv.")
+    if kind is CouponKind.STRUCTURED and not bond.book_schedule:
+        raise CannotModel(
+            "A structured note's payments depend on terms that MOEX does not publish",
+            "Give its expected payments in schedules.csv, or an appraisal in prices.csv.",
+        )
+    if kind is CouponKind.INDEXED:
+        raise CannotModel(
+            "The bond's face is indexed to something that MOEX does not name",
+            "If it is inflation, set coupon_kind to inflation_indexed in securities.csv; else give an appraisal.",
+        )
+    if maturity and bond.coupons and bond.coupons[-1].end < maturity - MATURITY_SLACK:
+        raise CannotModel(
+            f"The schedule stops at {bond.coupons[-1].end}, short of maturity on {maturity}", SCHEDULE_REMEDY
+        )
+
+
+def _periods(bond: Bond, horizon: Horizon, notes: Attempt) -> list[Coupon]:
+    periods = [coupon for coupon in bond.coupons if coupon.end > bond.on and coupon.start < horizon.day]
+    if running := bond.running_coupon:
+        periods[0] = running
+    for earlier, later in pairwise(periods):
+        if abs(later.start - earlier.end) > MATURITY_SLACK:
+            raise CannotModel(f"The schedule has no coupon from {earlier.end} to {later.start}", SCHEDULE_REMEDY)
+    while bond.security.maturity is None and periods and periods[-1].end < horizon.day:
+        notes.warn("The perpetual's coupon periods are continued beyond its published schedule.")
+        periods.append(Coupon(periods[-1].end, periods[-1].end + periods[-1].days * DAY, None, None))
+    return periods
+
+
+def _coupon_amount(
+    bond: Bond, period: Coupon, paid: date, face: Decimal, forecast: Forecast, notes: Attempt
+) -> Decimal:
+    """A period that a put cuts short pays the interest accrued by then."""
+    days = (paid - period.start).days
+    if period.amount is not None and not bond.is_indexed:
+        return period.amount * days / period.days
+    if period.rate_pct is not None:
+        return interest(face, period.rate_pct, days)
+    if bond.is_floating:
+        return interest(face, forecast.coupon_rate_pct(period.start), days)
+    notes.warn("Coupons that are not yet set repeat the last known rate. If the bond floats, give its formula.")
+    notes.note("last known coupon rate, %", bond.last_known_rate_pct)
+    return interest(face, bond.last_known_rate_pct, days)
+
+
+def _indexation(
+    bond: Bond, days: Sequence[date], outstanding: Decimal, forecast: Forecast
+) -> Callable[[date, Decimal], Decimal]:
+    """Formulas (3) and (3a): what a part of the face at placement is worth on each payment date."""
+    whole_faces = {bond.on: bond.face * bond.initial_face / outstanding}
+    for previous, day in pairwise([bond.on, *days]):
+        growth = (1 + forecast.inflation_pct(previous) / HUNDRED) ** (Decimal((day - previous).days) / DAYS_IN_YEAR)
+        whole_faces[day] = round_money(whole_faces[previous] * growth)
+    return lambda day, part: round_money(whole_faces[day] * part / bond.initial_face)

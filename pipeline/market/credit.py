@@ -1,0 +1,27 @@
+"""Which ratings are in force for a security or a counterparty."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from pipeline.records.book import Book
+from pipeline.records.shared_tables import RatingRow
+
+
+def ratings_in_force(book: Book, ids: Sequence[str], on: date) -> list[RatingRow]:
+    """Each agency's latest rating of one subject, known by any of its ids, unless withdrawn."""
+    latest = {row.agency: row for row in book.ratings.known(ids, on)}
+    return [latest[agency] for agency in sorted(latest) if latest[agency].rating.letters]
+
+
+def guarantors(book: Book, ids: Sequence[str], on: date) -> list[str]:
+    latest = {row.guarantor: row for row in book.guarantors.known(ids, on)}
+    return sorted(name for name, row in latest.items() if on <= (row.until or date.max))
+
+
+def ratings_by_role(book: Book, issue_ids: Sequence[str], issuer_ids: Sequence[str], on: date) -> list[list[RatingRow]]:
+    """The ratings of the issue, of its issuer and of its guarantors, in that order."""
+    return [
+        ratings_in_force(book, issue_ids, on),
+        ratings_in_force(book, issuer_ids, on),
+        [row for name in guarantors(book, issue_ids, on) for row in ratings_in_force(book, [name], on)],
+    ]
