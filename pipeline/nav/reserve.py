@@ -1,0 +1,185 @@
+"""The fee reserve (резерв на выплату вознаграждений), which accrues on average annual NAV (среднегодовая СЧА).
+
+With D working days in the year, an annual rate x, and S the sum of NAV over the year's earlier working days,
+the year's fees so far are x·(S + NAV)/D. Since NAV is what is left after them,
+
+    NAV = (net assets before any of this year's fees − x·S/D) / (1 + x/D).
+
+Each year starts from nothing, which releases what was left of the last one's reserve.
+"""
+
+from bisect import bisect_right
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from pipeline.errors import Unavailable, suggestion
+from pipeline.market.calendars import Calendar
+from pipeline.maths.dates import DAY
+from pipeline.maths.rounding import HUNDRED, ZERO, round_money
+from pipeline.nav import payables
+from pipeline.records.book import Fund, FundSettings
+from pipeline.records.fund_tables import PayableKind, PayableRow
+from pipeline.records.nav import Position, PositionKind
+from pipeline.records.trail import Attempt, Trail
+
+CLAUSE = "Appendix 2, which we do not have; Appendix 7"
+ASSUMED = {"fees": "The reserve accrues each working day on average annual NAV, the day's own NAV included."}
+
+
+class YearSoFar(NamedTuple):
+    working_days: int
+    nav_sum: Decimal  # over the working days before the date
+    repeated_days: int  # working days with no NAV, which repeat the last
+
+    def average_with(self, nav: Decimal) -> Decimal:
+        return (self.nav_sum + nav) / self.working_days
+
+
+def rates_in_force(settings: FundSettings, year: int) -> dict[str, Decimal]:
+    """Each fee's annual rate, as a fraction."""
+    fees = sorted((fee for fee in settings.fees if fee.from_year <= year), key=lambda fee: fee.from_year)
+    return {fee.id: fee.rate_pct / HUNDRED for fee in fees}
+
+
+def year_so_far(
+    settings: FundSettings, working: Calendar, navs: Mapping[date, Decimal], year: int, before: date
+) -> YearSoFar | None:
+    """None if the year's earlier NAVs are not known."""
+    days = working.between(date(year, 1, 1), date(year, 12, 31))
+    known, start, nav_sum, repeated = dict(navs), settings.formed or date.min, ZERO, 0
+    if opening := settings.opening:
+        known = {day: nav for day, nav in known.items() if day > opening.date} | {opening.date: opening.nav}
+        start, nav_sum = opening.date + DAY, opening.nav_sum if opening.date.year == year else ZERO
+        if opening.date.year > year:
+            return None
+    dates = sorted(known)
+    for day in days:
+        if start <= day < before:
+            if not (at := bisect_right(dates, day)):
+                return None
+            nav_sum += known[dates[at - 1]]
+            repeated += day not in known
+    return YearSoFar(len(days), nav_sum, repeated)
+
+
+def nav_after_fees(before_fees: Decimal, rate: Decimal, year: YearSoFar) -> Decimal:
+    return round_money((before_fees * year.working_days - rate * year.nav_sum) / (year.working_days + rate))
+
+
+class FeeAccounts:
+    """A fund's fees on a date: the bills outstanding, each held to the reserve formed, and the reserve that is left."""
+
+    def __init__(
+        self, fund: Fund, on: date, statement_date: date, working: Calendar, navs: Mapping[date, Decimal]
+    ) -> None:
+        self._fund, self._on, self._statement_date = fund, on, statement_date
+        self._working, self._navs = working, navs
+        self._bills = sorted(
+            (row for row in fund.payables if row.kind is PayableKind.FEE and row.date <= on),
+            key=lambda row: (row.date, row.id),
+        )
+        names = {fee.id for fee in fund.settings.fees}
+        for row in self._bills:
+            if row.id not in names:
+                raise Unavailable(f"{row.origin}: fund.toml has no fee '{row.id}'", suggestion(row.id, names))
+
+    def positions(self, net_assets: Decimal) -> list[Position]:
+        """`net_assets` is everything else in the NAV."""
+        lines = self._earlier_years_bills()
+        year, rates = self._this_year(), rates_in_force(self._fund.settings, self._on.year)
+        paid = {fee: self._paid(fee, self._on.year) for fee in rates}
+        before_fees = net_assets - sum(line.value for line in lines) + sum(paid.values())
+        nav = nav_after_fees(before_fees, sum(rates.values(), ZERO), year)
+        accrued = {fee: round_money(rate * year.average_with(nav)) for fee, rate in rates.items()}
+        if accrued:
+            # The largest fee takes the odd kopeck, so that the lines add up to the formula's NAV.
+            accrued[max(accrued, key=rates.__getitem__)] += before_fees - nav - sum(accrued.values())
+        for fee in rates:
+            bills = self._outstanding(fee, self._on.year, accrued[fee] - paid[fee])
+            lines += [
+                *bills,
+                self._reserve(fee, rates[fee], year, accrued[fee], paid[fee] + sum(b.value for b in bills)),
+            ]
+        return lines
+
+    def average_annual_nav(self, nav: Decimal) -> Decimal:
+        return round_money(self._this_year().average_with(nav))
+
+    def navs_from(self) -> date:
+        """The start of the earliest year whose NAVs may have been used."""
+        years = [row.date.year for row in self._bills if self._is_outstanding(row)]
+        return date(min([*years, self._on.year - bool(self._this_year().repeated_days)]), 1, 1)
+
+    def _this_year(self) -> YearSoFar:
+        year = year_so_far(self._fund.settings, self._working, self._navs, self._on.year, self._on)
+        if year is None:
+            raise Unavailable(
+                f"The fee reserve needs the NAV of every working day of {self._on.year} before {self._on}",
+                "Value the year from its start, or give `formed` or an [opening] balance in fund.toml.",
+            )
+        return year
+
+    def _own_bills(self, fee: str, year: int) -> list[PayableRow]:
+        return [row for row in self._bills if (row.id, row.date.year) == (fee, year)]
+
+    def _is_outstanding(self, row: PayableRow) -> bool:
+        return payables.is_outstanding(row, self._on, self._statement_date)
+
+    def _paid(self, fee: str, year: int) -> Decimal:
+        settled = [row for row in self._own_bills(fee, year) if not self._is_outstanding(row)]
+        return sum((payables.amount_owed(row, self._bills, self._on)[0] for row in settled), ZERO)
+
+    def _outstanding(self, fee: str, year: int, available: Decimal | None) -> list[Position]:
+        lines = []
+        for row in filter(self._is_outstanding, self._own_bills(fee, year)):
+            amount, notes = payables.amount_owed(row, self._bills, self._on)
+            if available is not None:
+                if amount > available:
+                    amount = round_money(max(available, ZERO))
+                    notes.note("reserve formed", amount)
+                    notes.warn("The bill is above the reserve formed for it; the fund owes only the reserve.")
+                available -= amount
+            lines.append(
+                Position(
+                    PositionKind.PAYABLE,
+                    payables.name_of(row),
+                    self._fund.settings.currency,
+                    amount,
+                    amount,
+                    Trail(notes),
+                )
+            )
+        return lines
+
+    def _earlier_years_bills(self) -> list[Position]:
+        lines = []
+        owed = {
+            (row.date.year, row.id)
+            for row in self._bills
+            if row.date.year < self._on.year and self._is_outstanding(row)
+        }
+        for year, fee in sorted(owed):
+            whole = year_so_far(self._fund.settings, self._working, self._navs, year, date(year + 1, 1, 1))
+            rate = rates_in_force(self._fund.settings, year).get(fee, ZERO)
+            available = round_money(rate * whole.average_with(ZERO)) - self._paid(fee, year) if whole else None
+            lines += self._outstanding(fee, year, available)
+        return lines
+
+    def _reserve(self, fee: str, rate: Decimal, year: YearSoFar, accrued: Decimal, used: Decimal) -> Position:
+        notes = Attempt(
+            "fee_reserve", CLAUSE, reason="The fee accrues on average annual NAV.", assumptions=dict(ASSUMED)
+        )
+        notes.note("annual rate, %", (rate * HUNDRED).normalize())
+        notes.note("working days in the year", year.working_days)
+        notes.note("sum of the year's earlier NAVs", year.nav_sum)
+        notes.note("accrued this year", accrued)
+        notes.note("billed against it", used)
+        if year.repeated_days:
+            notes.note("working days with no NAV", year.repeated_days)
+            notes.warn("Some earlier working days have no NAV, and repeat the last.")
+        if used > accrued:
+            notes.warn("More has been paid than the reserve has accrued.")
+        left = round_money(max(accrued - used, ZERO))
+        return Position(PositionKind.RESERVE, fee, self._fund.settings.currency, left, left, Trail(notes))

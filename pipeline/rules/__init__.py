@@ -1,0 +1,1 @@
+"""Rulebooks, and the engine that runs their cascades of steps."""
