@@ -1,0 +1,87 @@
+"""Runs a dataset's suite over many batches at once, and gives each batch its own results."""
+
+import warnings
+from collections.abc import Mapping, Sequence
+from functools import cache
+from typing import Any, get_args, get_type_hints
+
+import great_expectations as gx
+import pandas as pd
+from great_expectations.data_context.types.base import (
+    DataContextConfig,
+    InMemoryStoreBackendDefaults,
+    ProgressBarsConfig,
+)
+
+from pipeline.quality.suites import KEY, SUITES
+from pipeline.records.market import CheckResult, Dataset
+
+RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False, "partial_unexpected_count": 0}
+
+
+@cache
+def _batch_definition() -> Any:
+    config = DataContextConfig(
+        store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
+        analytics_enabled=False,
+        progress_bars=ProgressBarsConfig(globally=False),
+    )
+    context = gx.get_context(project_config=config, mode="ephemeral")
+    return (
+        context.data_sources.add_pandas("sources")
+        .add_dataframe_asset("rows")
+        .add_batch_definition_whole_dataframe("all")
+    )
+
+
+def _frame(dataset: Dataset[Any], batches: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    frame = pd.DataFrame(
+        [row for rows in batches.values() for row in rows], columns=dataset.row_type._fields, dtype=object
+    )
+    for column, hint in get_type_hints(dataset.row_type).items():
+        if {each.__name__ for each in get_args(hint) or (hint,)} & {"Decimal", "int"}:
+            frame[column] = frame[column].astype(float)
+    frame[KEY] = [key for key, rows in batches.items() for _ in rows]
+    return frame
+
+
+def validate(
+    dataset: Dataset[Any], batches: Mapping[str, Sequence[Any]], previous: Mapping[str, Sequence[Any]]
+) -> dict[str, list[CheckResult]]:
+    """Each key's results. `previous` gives a key the rows of the day before, where they are known."""
+    suite = SUITES[dataset]
+    groups = [{key: rows} for key, rows in batches.items()] if dataset.daily else [dict(batches)]
+    frames = []
+    for group in groups:
+        frames.append(_frame(dataset, group))
+        if suite.derive:
+            before = previous.get(next(iter(group)))
+            suite.derive(frames[-1], _frame(dataset, {"": before}) if before else None)
+    frame = pd.concat(frames, ignore_index=True)
+
+    checks, definition = suite.checks(), _batch_definition()
+    for check in checks:
+        check.expectation.meta = {"name": check.name}
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the library's own deprecations are nothing a user can act on
+        expectations = gx.ExpectationSuite(dataset.name, [check.expectation for check in checks])
+        outcome = definition.get_batch({"dataframe": frame}).validate(expectations, result_format=RESULT_FORMAT)
+    by_name = {result.expectation_config.meta["name"]: result for result in outcome.results}
+
+    subject_column = "secid" if "secid" in frame else "currency" if "currency" in frame else KEY
+    results: dict[str, list[CheckResult]] = {key: [] for key in batches}
+    for check in checks:
+        failed = frame.loc[_failed_rows(by_name[check.name])].groupby(KEY)[subject_column].agg(list)
+        for key, own in results.items():
+            subjects = failed.get(key, [])
+            own.append(CheckResult(check.name, check.severity, len(subjects), sorted(set(subjects))))
+    return results
+
+
+def _failed_rows(result: Any) -> list[int]:
+    rows: list[int] = result.result.get("unexpected_index_list") or []
+    if len(rows) != result.result.get("unexpected_count") or bool(rows) == result.success:
+        raise RuntimeError(
+            f"Great Expectations did not evaluate {result.expectation_config.meta}: {result.exception_info}"
+        )
+    return rows

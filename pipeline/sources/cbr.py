@@ -1,0 +1,151 @@
+"""The Bank of Russia: RUONIA, the key rate, exchange rates, and the workbooks of average bank rates."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any
+
+from defusedxml import ElementTree
+
+from pipeline.records.market import BankRate, DailyRate, ExchangeRate, RateTable, TermBucket
+from pipeline.sources import values
+from pipeline.sources.http import BadReply, HttpClient, NoRows
+from pipeline.workbooks import read_sheets
+
+SOAP_NAMESPACE = "http://web.cbr.ru/"
+SOAP_REQUEST = (
+    '<?xml version="1.0" encoding="utf-8"?><soap:Envelope xmlns:soap="http://schemas.xmlsoap.org/soap/envelope/">'
+    '<soap:Body><{method} xmlns="{namespace}"><fromDate>{year}-01-01T00:00:00</fromDate>'
+    "<ToDate>{year}-12-31T00:00:00</ToDate></{method}></soap:Body></soap:Envelope>"
+)
+
+# Each workbook, and how the heading of the block that we read begins. Other blocks repeat the same terms.
+WORKBOOKS = {
+    RateTable.DEPOSITS: ("deposits.xlsx", "нефинансовых организаций"),
+    RateTable.COMPANY_LOANS: ("loans_nonfin.xlsx", "всего"),
+    RateTable.HOUSEHOLD_LOANS: ("loans_ind_new.xlsx", "в разрезе сроков"),
+}
+# The sheets «структура_*» hold shares of turnover on the same grid, so a sheet is chosen by its name alone.
+SHEETS = {"ставки_руб": "RUB", "ставки_долл": "USD", "ставки_евро": "EUR"}
+TERMS = {
+    "до 30 дней": TermBucket.TO_30_DAYS,
+    "от 31 до 90": TermBucket.TO_90_DAYS,
+    "от 91 до 180": TermBucket.TO_180_DAYS,
+    "от 181 дня": TermBucket.TO_1_YEAR,
+    "от 1 года до 3": TermBucket.TO_3_YEARS,
+    "свыше 3 лет": TermBucket.OVER_3_YEARS,
+}
+MONTHS = (
+    "январь",
+    "февраль",
+    "март",
+    "апрель",
+    "май",
+    "июнь",
+    "июль",
+    "август",
+    "сентябрь",
+    "октябрь",
+    "ноябрь",
+    "декабрь",
+)
+
+
+def ruonia(client: HttpClient, year: int) -> list[DailyRate]:
+    return _daily_rates(client, "RuoniaXML", year, "ro", "D0", "ruo")
+
+
+def key_rate(client: HttpClient, year: int) -> list[DailyRate]:
+    return _daily_rates(client, "KeyRateXML", year, "KR", "DT", "Rate")
+
+
+def _daily_rates(
+    client: HttpClient, method: str, year: int, row_tag: str, day_tag: str, rate_tag: str
+) -> list[DailyRate]:
+    def parse(body: bytes) -> list[DailyRate]:
+        rows = [
+            DailyRate(
+                values.required_day(row.findtext(f"{{*}}{day_tag}")),
+                values.required_number(row.findtext(f"{{*}}{rate_tag}")),
+            )
+            for row in ElementTree.fromstring(body).iterfind(f".//{{*}}{row_tag}")
+        ]
+        if not (rows := [row for row in rows if row.day.year == year]):
+            raise NoRows("the reply has no rows")
+        return sorted(rows)
+
+    request = SOAP_REQUEST.format(method=method, namespace=SOAP_NAMESPACE, year=year).encode()
+    headers = {"Content-Type": "text/xml; charset=utf-8", "SOAPAction": f"{SOAP_NAMESPACE}{method}"}
+    return client.fetch("/DailyInfoWebServ/DailyInfo.asmx", {}, parse, post=request, headers=headers)
+
+
+def exchange_rates(client: HttpClient, day: date) -> list[ExchangeRate]:
+    def parse(body: bytes) -> list[ExchangeRate]:
+        root = ElementTree.fromstring(body)
+        if not (currencies := root.findall("Valute")):
+            raise NoRows(f"the reply has no rates ({(root.text or '').strip()[:40] or 'empty'})")
+        if (effective := values.required_day(root.get("Date"))) > day:
+            raise BadReply(f"sent the rates of a later date, {effective}")
+        return sorted(
+            ExchangeRate(
+                values.code(each.findtext("CharCode")),
+                effective,
+                values.required_number(each.findtext("Value")) / values.required_number(each.findtext("Nominal")),
+            )
+            for each in currencies
+        )
+
+    return client.fetch("/scripts/XML_daily.asp", {"date_req": f"{day:%d/%m/%Y}"}, parse)
+
+
+def bank_rates(client: HttpClient, table: RateTable) -> list[BankRate]:
+    file_name, block = WORKBOOKS[table]
+
+    def parse(body: bytes) -> list[BankRate]:
+        rates = [
+            rate
+            for name, rows in read_sheets(body).items()
+            for prefix, currency in SHEETS.items()
+            if name.lower().replace(" ", "").startswith(prefix)
+            for rate in _sheet_rates(rows, block, currency)
+        ]
+        if not any(rate.currency == "RUB" for rate in rates):
+            raise BadReply("sent a workbook with no rouble rates", final=True)
+        return sorted(rates)
+
+    return client.fetch(f"/vfs/statistics/pdko/int_rat/{file_name}", {}, parse)
+
+
+def _label(cell: Any) -> str:
+    return " ".join(str(cell or "").lower().split())
+
+
+def _sheet_rates(rows: Sequence[Sequence[Any]], block: str, currency: str) -> Iterator[BankRate]:
+    columns = _term_columns(rows, block)
+    for row in rows:
+        month, _, year = _label(row[0] if row else "").rstrip("*").partition(" ")
+        if month in MONTHS:
+            for term, column in columns.items():
+                cell = row[column] if column < len(row) else None
+                if isinstance(cell, Decimal) or _label(cell) not in ("", "-", "–", "—"):
+                    yield BankRate(
+                        currency, date(int(year), MONTHS.index(month) + 1, 1), term, values.required_number(cell)
+                    )
+
+
+def _term_columns(rows: Sequence[Sequence[Any]], block: str) -> dict[TermBucket, int]:
+    """A block's heading is merged over its columns, and the row below it names their terms."""
+    for headings, terms in pairwise(rows[:10]):
+        starts = [at for at, cell in enumerate(headings) if _label(cell)]
+        for start, end in zip(starts, [*starts[1:], len(terms)], strict=False):
+            if start and _label(headings[start]).startswith(block):
+                columns = {
+                    term: at
+                    for at in range(start, end)
+                    for prefix, term in TERMS.items()
+                    if _label(terms[at]).startswith(prefix)
+                }
+                if len(columns) == len(TERMS):
+                    return columns
+    raise BadReply(f"sent a workbook without the six terms under «{block}»", final=True)
