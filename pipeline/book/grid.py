@@ -1,0 +1,93 @@
+"""A file's bytes as rows of cells, however it was saved: any common encoding and delimiter, or XLSX."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+from pipeline.errors import BookError
+from pipeline.workbooks import MAX_ROWS, UnreadableWorkbook, read_sheets
+
+DELIMITERS = (",", ";", "\t", "|")
+MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
+HEADER_WITHIN_ROWS = 50
+
+NumberedRow = tuple[int, list[Any]]
+
+
+class Layout(NamedTuple):
+    """One way to see a file as a table: a workbook's sheet, or text cut at one delimiter."""
+
+    sheet: str | None
+    top: list[NumberedRow]
+    rows: Iterator[NumberedRow]
+
+
+def decode(content: bytes, name: str) -> str:
+    encodings = [encoding for mark, encoding in MARKS if content.startswith(mark)][:1]
+    if not encodings and b"\0" in content[:400]:
+        sample = content[:400]
+        encodings = ["utf-16-le" if sample[1::2].count(0) >= sample[::2].count(0) else "utf-16-be"]
+    for encoding in encodings or ["utf-8", "cp1251"]:
+        try:
+            text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
+        except UnicodeDecodeError:
+            continue
+        if "\0" not in text:
+            return text
+    raise BookError(f"{name}: it is not text in UTF-8, UTF-16 or windows-1251. Save it as CSV UTF-8 or XLSX.")
+
+
+def layouts(content: bytes, name: str) -> list[Layout]:
+    if content.startswith(OLD_EXCEL):
+        raise BookError(f"{name}: it is an old or password-protected Excel file. Save it as XLSX or CSV.")
+    if content.startswith(b"PK\x03\x04"):
+        try:
+            sheets = read_sheets(content)
+        except UnreadableWorkbook as error:
+            raise BookError(f"{name}: {error}") from None
+        return [
+            Layout(title, list(enumerate(rows[:HEADER_WITHIN_ROWS], 1)), enumerate(rows, 1))
+            for title, rows in sheets.items()
+        ]
+    text = re.sub(r"\r+\n|\r", "\n", decode(content, name))
+    if text.count("\n") > MAX_ROWS:
+        raise BookError(f"{name}: it has more than {MAX_ROWS:,} rows")
+    return [Layout(None, _top(text, delimiter), _text_rows(text, delimiter, name)) for delimiter in DELIMITERS]
+
+
+def _top(text: str, delimiter: str) -> list[NumberedRow]:
+    """Line by line, so that a stray quote in a title cannot swallow the header."""
+    lines = islice(io.StringIO(text[:100_000]), HEADER_WITHIN_ROWS)
+    return [
+        (number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        for number, line in enumerate(lines, 1)
+    ]
+
+
+def _text_rows(text: str, delimiter: str, name: str) -> Iterator[NumberedRow]:
+    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
+    line = 1
+    try:
+        for cells in reader:
+            if reader.line_num > line and _never_closed(cells, text):
+                raise csv.Error("a quote is opened and never closed")
+            yield line, cells
+            line = reader.line_num + 1
+    except csv.Error as error:
+        raise BookError(f"{name}, row {line}: {error}") from None
+
+
+def _never_closed(cells: list[str], text: str) -> bool:
+    """An unclosed quote runs to the end of the file and takes every later row with it."""
+    return "\n" in cells[-1] and text.endswith(cells[-1].replace('"', '""'))
