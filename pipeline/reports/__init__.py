@@ -1,0 +1,1 @@
+"""Renders published results as text, tables, HTML and XLSX."""

@@ -1,0 +1,135 @@
+"""Results as they read in a terminal or a task log."""
+
+import textwrap
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+
+from pipeline.nav.comparison import Comparison, Pair, share_pct
+from pipeline.records.nav import Failure, Nav, Position
+from pipeline.records.trail import Attempt
+from pipeline.reports.tables import Table, money, plain, printable
+
+POSITION_COLUMNS = ("date", "kind", "id", "quantity", "level", "type", "price", "accrued", "value", "currency", "name")
+HOLDINGS_NAMED = 6
+WIDTH = 110
+
+
+def positions_table(navs: Iterable[Nav]) -> Table:
+    return Table(
+        POSITION_COLUMNS,
+        [[nav.date, *(getattr(line, name) for name in POSITION_COLUMNS[1:])] for nav in navs for line in nav.positions],
+    )
+
+
+def nav_line(nav: Nav, version: int, is_new: bool) -> str:
+    status = "published" if is_new else "unchanged"
+    figures = f"NAV {money(nav.nav)} {nav.currency}, unit price {money(nav.unit_price)}"
+    return f"{nav.fund} {nav.date}: {figures} (version {version}, {status})"
+
+
+def _some(names: Sequence[str]) -> str:
+    more = f" and {len(names) - HOLDINGS_NAMED} more" if len(names) > HOLDINGS_NAMED else ""
+    return ", ".join(names[:HOLDINGS_NAMED]) + more
+
+
+def failure_lines(fund: str, on: date, failures: Iterable[Failure]) -> str:
+    """Holdings that fail for one cause are listed together."""
+    grouped: dict[Failure, list[str]] = {}
+    for failure in failures:
+        grouped.setdefault(failure._replace(holding=""), []).append(failure.holding)
+    lines = [
+        f"  {failure._replace(holding=', '.join(filter(None, holdings)))}" for failure, holdings in grouped.items()
+    ]
+    return "\n".join([f"{fund} {on}: not published", *map(printable, lines)])
+
+
+def warning_lines(nav: Nav) -> list[str]:
+    holdings: dict[str, list[str]] = {}
+    for line in nav.positions:
+        for warning in line.trail.warnings:
+            holdings.setdefault(warning, []).append(line.id)
+    return [printable(f"{nav.fund} {nav.date}: {_some(names)}: {warning}") for warning, names in holdings.items()]
+
+
+def stale_lines(stale: Mapping[str, Sequence[date]]) -> list[str]:
+    return [
+        f"{fund}: these dates rest on a restated one and are stale: {', '.join(map(str, days))}. "
+        f"Rerun them with `fairnav run --stale --fund {fund}`."
+        for fund, days in stale.items()
+    ]
+
+
+def explanation(line: Position, currency: str) -> str:
+    figures = {"quantity": line.quantity, "clean price": line.price, "face": line.face, "accrued": line.accrued}
+    if line.currency != currency:
+        figures |= {f"value, {line.currency}": line.local_value, "exchange rate": line.exchange_rate}
+    heading = [
+        " ".join(filter(None, [line.id, line.name if line.name != line.id else None, f"({line.kind})"])),
+        f"value {money(line.value)} {currency}" + (f", level {line.level}, type {line.type}" if line.type else ""),
+        ", ".join(f"{label} {plain(figure)}" for label, figure in figures.items() if figure is not None),
+    ]
+    lines, shown_flows = [each for each in heading if each], list[list[str]]()
+    for number, attempt in enumerate(line.trail.attempts, 1):
+        lines += ["", *_attempt_lines(number, attempt, show_flows=attempt.flows != shown_flows)]
+        shown_flows = attempt.flows or shown_flows
+    return "\n".join(map(printable, lines))
+
+
+def _attempt_lines(number: int, attempt: Attempt, show_flows: bool) -> Iterator[str]:
+    yield f"{number}. {attempt.step} [{attempt.clause}]: {attempt.verdict}"
+    yield f"   {attempt.reason}"
+    width = max(map(len, attempt.facts), default=0)
+    yield from (f"     {label.ljust(width)}  {value}" for label, value in attempt.facts.items())
+    if attempt.flows and show_flows:
+        flows = Table(
+            ("payment date", "interest", "principal"),
+            [(day, *map(Decimal, amounts)) for day, *amounts in attempt.flows],
+        )
+        yield from textwrap.indent(flows.render(), "     ").splitlines()
+    notes = [
+        *(f"assumed ({name}): {text}" for name, text in attempt.assumptions.items()),
+        *(f"warning: {each}" for each in attempt.warnings),
+    ]
+    for note in notes:
+        yield from textwrap.wrap(note, WIDTH, initial_indent="   ", subsequent_indent="     ")
+
+
+def _why(pair: Pair) -> str:
+    if not (pair.before and pair.after):
+        return "added" if pair.after else "removed"
+    changes = [*pair.changed_figures(), *pair.changed_inputs()]
+    return "; ".join(f"{label} {plain(old)} → {plain(new)}" for label, old, new in changes)
+
+
+def comparison_table(comparison: Comparison) -> Table:
+    """The positions that differ, largest first, and then the NAV itself."""
+    before, after = comparison.before, comparison.after
+
+    def row(kind: str, name: str, old: Decimal | None, new: Decimal | None, change: Decimal, why: str) -> list[object]:
+        return [kind, name, old, new, change, share_pct(change, after.nav), comparison.is_material(change), why]
+
+    rows = [
+        row(
+            pair.line.kind,
+            pair.line.id,
+            pair.before and pair.before.value,
+            pair.after and pair.after.value,
+            pair.change,
+            _why(pair),
+        )
+        for pair in comparison.moved
+    ]
+    totals = [
+        f"{name.replace('_', ' ')} {getattr(before, name)} → {getattr(after, name)}"
+        for name in ("units", "unit_price")
+        if getattr(before, name) != getattr(after, name)
+    ]
+    rows.append(row("nav", "NAV", before.nav, after.nav, comparison.change, "; ".join(totals)))
+    return Table(("kind", "id", "before", "after", "change", "pct_of_nav", "material", "why"), rows)
+
+
+def materiality_line(threshold_pct: Decimal, is_met: bool) -> str:
+    if is_met:
+        return f"Material: the {threshold_pct}% test is met by a position or by NAV."
+    return f"Not material: no position, nor NAV, moves by {threshold_pct}% of NAV."

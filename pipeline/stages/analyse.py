@@ -1,0 +1,91 @@
+"""The day's curve, credit spreads and implied inflation under a rulebook."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from pipeline.errors import Unavailable
+from pipeline.market.curve import PUBLISHED_TERMS_YEARS
+from pipeline.rules.day import Day
+from pipeline.rules.rulebook import Rulebook
+from pipeline.stages.job import Job
+from pipeline.warehouse import versions
+
+Rows = list[dict[str, Any]]
+
+
+def curve_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
+    curve = day.market.curve(day.on)
+    for term in PUBLISHED_TERMS_YEARS:
+        yield {"term_years": term, "rate_pct": curve.rate_pct(term)}
+
+
+def spread_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
+    for group, rule in day.rules.spreads.groups.items():
+        try:
+            lowest, highest = day.spreads.range_bp(group) or (None, None)
+            daily = {str(on): bp for on, bp in day.spreads.daily_bp(group).items()} if rule.indices else {}
+            yield {
+                "group": group,
+                "min_bp": lowest,
+                "median_bp": day.spreads.median_bp(group),
+                "max_bp": highest,
+                "daily_bp": daily,
+            }
+        except Unavailable as error:
+            yield error
+
+
+def inflation_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
+    for period in day.inflation:
+        linker, term_years, curve_pct, real_yield_pct, _ = period.breakeven
+        yield {
+            "from_year": period.from_year,
+            "to_year": period.until.year,
+            "rate_pct": period.rate_pct,
+            "linker": linker.secid,
+            "term_years": term_years,
+            "curve_pct": curve_pct,
+            "real_yield_pct": real_yield_pct,
+        }
+
+
+TOPICS: dict[str, Callable[[Day], Iterator[dict[str, Any] | Unavailable]]] = {
+    "curve": curve_rows,
+    "spreads": spread_rows,
+    "inflation": inflation_rows,
+}
+
+
+@dataclass
+class Analysis:
+    rulebook: str
+    on: date
+    tables: dict[str, Rows] = field(default_factory=dict)
+    problems: dict[str, Unavailable] = field(default_factory=dict)
+
+    def add(self, topic: str, day: Day) -> None:
+        """What cannot be worked out is a problem, and the rest stands."""
+        rows = self.tables[topic] = []
+        try:
+            for row in TOPICS[topic](day):
+                if isinstance(row, Unavailable):
+                    self.problems.setdefault(topic, row)
+                else:
+                    rows.append(row)
+        except Unavailable as error:
+            self.problems[topic] = error
+
+
+def analyse(job: Job) -> Iterator[Analysis]:
+    """Work out and store each date's figures under every rulebook that a fund uses on it."""
+    in_use: dict[tuple[date, str], Rulebook] = {(on, task.rulebook.name): task.rulebook for on, task in job.tasks()}
+    for (on, name), rulebook in in_use.items():
+        day, analysis = Day(job.market(on), rulebook), Analysis(name, on)
+        for topic in TOPICS:
+            analysis.add(topic, day)
+        if any(analysis.tables.values()):
+            with job.warehouse.transaction() as transaction:
+                versions.save_analysis(transaction, name, on, analysis.tables)
+        yield analysis

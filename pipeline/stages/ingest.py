@@ -1,0 +1,137 @@
+"""Fetches and validates, source by source, what the job's funds are sure to need.
+
+This is a head start, not a condition: a step that needs more, such as the 45 days behind a beta, gets it from the feed
+when it asks. So a failure here stops only the holdings that turn out to need the data.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+from pipeline.errors import Unavailable
+from pipeline.instruments.security import AssetClass, Security, is_unlisted, resolve
+from pipeline.market.view import Market
+from pipeline.nav.fund import security_codes
+from pipeline.records import market as data
+from pipeline.records.market import Dataset, RateTable
+from pipeline.rules.rulebook import Rules
+from pipeline.stages.job import Job
+
+# The day before is what a day is checked against.
+FEWEST_DAYS = 2
+
+Wanted = Iterator[tuple[Dataset[Any], Iterable[object]]]
+
+
+@dataclass
+class Ingested:
+    batch_ids: list[int] = field(default_factory=list)
+    errors: list[Unavailable] = field(default_factory=list)
+
+
+class Plan:
+    """What the job's statements and rulebooks call for."""
+
+    def __init__(self, job: Job) -> None:
+        self.job = job
+        self.market: Market = job.market(job.request.last)
+        self.codes: set[str] = set()
+        self.foreign_currency_days: set[date] = set()
+        self.deposit_years: set[int] = set()
+        editions: dict[int, Rules] = {}
+        days = set()
+        for day, (fund, rulebook, statement) in job.tasks():
+            days.add(day)
+            editions[id(rulebook.in_force(day))] = rulebook.in_force(day)
+            self.codes.update(security_codes(statement))
+            deposits = [each for each in fund.deposits if each.start <= day < (each.end or date.max)]
+            if deposits:
+                self.deposit_years.add(job.working_days.before(day).year)
+            currencies = {fund.settings.currency, *(row.currency for row in statement.rows)}
+            currencies |= {each.currency for each in deposits}
+            if len(currencies - {None}) > 1:
+                self.foreign_currency_days.add(day)
+        self.editions = list(editions.values())
+        self._spans = (
+            [(day, day) for day in days] if job.request.stale_only else [(job.request.first, job.request.last)]
+        )
+
+    def trading_days(self, window_days: int) -> set[date]:
+        """The job's own trading days, and the look-back window of its first date."""
+        calendar, days = self.market.trading_days, set[date]()
+        for first, last in self._spans:
+            days.update(calendar.last_days(first, max(window_days, FEWEST_DAYS)), calendar.between(first, last))
+        return days
+
+    def listed_codes(self) -> list[str]:
+        return [code for code in self.codes if not is_unlisted(self.market.book, code)]
+
+    def securities(self) -> list[Security]:
+        self.market.prepare(data.CARDS, self.listed_codes())
+        found = []
+        for code in self.listed_codes():
+            try:
+                found.append(resolve(self.market, code))
+            except Unavailable:
+                continue  # the valuation names it
+        return found
+
+    def results_window_days(self, classes: set[AssetClass]) -> int:
+        steps = (
+            rules.steps[name] for rules in self.editions for each in classes for name in rules.cascades.get(each, ())
+        )
+        return max((step.results_window_days() for step in steps), default=1)
+
+
+def _terms(plan: Plan) -> Wanted:
+    yield data.CARDS, plan.listed_codes()
+    own = plan.market.book.schedules
+    yield data.SCHEDULES, [each.secid for each in plan.securities() if each.is_bond and own.keys().isdisjoint(each.ids)]
+
+
+def _results(plan: Plan) -> Wanted:
+    securities = plan.securities()
+    # Bonds are fetched even if no fund holds one: implied inflation comes from them.
+    yield (
+        data.BOND_RESULTS,
+        plan.trading_days(plan.results_window_days({each.asset_class for each in securities if each.is_bond})),
+    )
+    if classes := {each.asset_class for each in securities if not each.is_bond}:
+        yield data.SHARE_RESULTS, plan.trading_days(plan.results_window_days(classes))
+
+
+def _curve_and_indices(plan: Plan) -> Wanted:
+    days = plan.trading_days(max((rules.spreads.window_days for rules in plan.editions), default=1))
+    yield data.CURVE, days
+    yield data.INDICES, days
+
+
+def _bank_of_russia(plan: Plan) -> Wanted:
+    yield data.EXCHANGE_RATES, plan.foreign_currency_days
+    yield data.RUONIA, plan.deposit_years
+    yield data.KEY_RATE, plan.deposit_years
+    if plan.deposit_years and not any(row.table is RateTable.DEPOSITS for row in plan.market.book.bank_rates):
+        yield data.BANK_RATES, [RateTable.DEPOSITS]
+
+
+SOURCES: dict[str, Callable[[Plan], Wanted]] = {
+    "moex_terms": _terms,
+    "moex_results": _results,
+    "moex_curve_and_indices": _curve_and_indices,
+    "bank_of_russia": _bank_of_russia,
+}
+
+
+def ingest(plan: Plan, source: str) -> Ingested:
+    ingested = Ingested()
+    try:
+        for dataset, keys in SOURCES[source](plan):
+            for found in plan.job.feed.ensure(dataset, map(str, keys), plan.market.on).values():
+                if isinstance(found, int):
+                    ingested.batch_ids.append(found)
+                else:
+                    ingested.errors.append(found)
+    except Unavailable as error:  # the trading calendar
+        ingested.errors.append(error)
+    return ingested

@@ -1,0 +1,109 @@
+"""What an operator asks for, and everything that the stages share while they do it."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from datetime import date, datetime
+from functools import cached_property
+from typing import NamedTuple
+
+from pipeline import clock
+from pipeline.book.files import BookFolder
+from pipeline.book.reader import BookReader
+from pipeline.errors import BookError, FairnavError, NotFound, UsageError
+from pipeline.market.calendars import Calendar, working_calendar
+from pipeline.market.view import Market
+from pipeline.records.book import Fund, Statement
+from pipeline.rules.rulebook import Rulebook
+from pipeline.settings import Settings
+from pipeline.sources.catalogue import Sources
+from pipeline.stages.feed import Refresh, StoredFeed
+from pipeline.warehouse import versions
+from pipeline.warehouse.database import Warehouse, open_warehouse
+
+FIRST_CURVE_DATE = date(2014, 1, 6)
+
+
+@dataclass(frozen=True)
+class Request:
+    first: date
+    last: date
+    funds: Sequence[str] = ()
+    refresh: bool = False
+    without_quotes: bool = False
+    reason: str | None = None
+    # Only the dates in the range that are marked stale.
+    stale_only: bool = False
+    started_at: datetime = field(default_factory=clock.now)
+
+    def __post_init__(self) -> None:
+        if self.last < self.first:
+            raise UsageError(f"The last date, {self.last}, is before the first, {self.first}")
+        if self.last > clock.today():
+            raise UsageError(f"{self.last} has not come yet in Moscow")
+        if self.first < FIRST_CURVE_DATE:
+            raise UsageError(f"{self.first} is before {FIRST_CURVE_DATE}, where the exchange's G-curve begins")
+
+
+class Task(NamedTuple):
+    """A fund that is ready to be valued on a date."""
+
+    fund: Fund
+    rulebook: Rulebook
+    statement: Statement
+
+
+class Job:
+    def __init__(self, settings: Settings, warehouse: Warehouse, sources: Sources | None, request: Request) -> None:
+        self.settings = settings
+        self.warehouse = warehouse
+        self.request = request
+        self.reader = BookReader(BookFolder(settings.book))
+        refresh = Refresh(request.started_at, request.first, request.last) if request.refresh else None
+        self.feed = StoredFeed(warehouse, sources, refresh)
+
+    @cached_property
+    def fund_ids(self) -> list[str]:
+        self.settings.require_book()
+        return self.reader.fund_ids(self.request.funds)
+
+    @cached_property
+    def working_days(self) -> Calendar:
+        return working_calendar(self.reader.book.calendar)
+
+    def market(self, on: date) -> Market:
+        return Market(self.feed, self.reader.book, on, self.working_days)
+
+    def funds_by_date(self) -> dict[date, list[str]]:
+        """The NAVs that are due, oldest first. One is due on every working day."""
+        if not self.request.stale_only:
+            return dict.fromkeys(self.working_days.between(self.request.first, self.request.last), self.fund_ids)
+        with self.warehouse.transaction() as transaction:
+            stale = versions.stale_dates(transaction)
+        due: dict[date, list[str]] = {}
+        for day, fund_id in sorted((on, each) for each in self.fund_ids for on in stale.get(each, ())):
+            if self.request.first <= day <= self.request.last:
+                due.setdefault(day, []).append(fund_id)
+        return due
+
+    def task(self, fund_id: str, on: date) -> Task | FairnavError | None:
+        """None outside the fund's life; an error if its files do not allow a valuation."""
+        try:
+            reader = self.reader.fund(fund_id)
+            if not reader.fund.settings.operates(on):
+                return None
+            return Task(reader.fund, self.reader.rulebook_of(reader.fund), reader.statement_for(on))
+        except (BookError, NotFound) as error:
+            return error
+
+    def tasks(self) -> Iterator[tuple[date, Task]]:
+        for day, fund_ids in self.funds_by_date().items():
+            for fund_id in fund_ids:
+                if isinstance(task := self.task(fund_id, day), Task):
+                    yield day, task
+
+
+@contextmanager
+def open_job(settings: Settings, request: Request, offline: bool = False) -> Iterator[Job]:
+    with open_warehouse(settings) as warehouse, closing(Sources(settings)) as sources:
+        yield Job(settings, warehouse, None if offline else sources, request)

@@ -1,0 +1,54 @@
+"""Valuations that are not published: a version again from its archived inputs, or a fund under other rules."""
+
+from datetime import date
+
+from pipeline.book.files import ArchivedBook
+from pipeline.book.reader import BookReader
+from pipeline.errors import FairnavError, NotFound
+from pipeline.market.view import Market
+from pipeline.nav.fund import value_fund
+from pipeline.records.nav import Failure, Nav
+from pipeline.rules.day import Day
+from pipeline.stages.feed import ArchivedFeed
+from pipeline.stages.job import Job, Task
+from pipeline.stages.publish import earlier_navs
+from pipeline.warehouse import archive, versions
+from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.versions import Version
+
+
+def recompute(warehouse: Warehouse, version: Version) -> Nav:
+    """Uses neither the network nor today's book: the rulebook too is the archived one."""
+    with warehouse.transaction() as transaction:
+        contents = archive.load(transaction, version.book_files.values())
+        batch_ids = versions.batch_ids(transaction, version)
+        navs = versions.navs_by_id(transaction, version.earlier_versions)
+    reader = BookReader(ArchivedBook({name: contents[sha256] for name, sha256 in version.book_files.items()}))
+    own = reader.fund(version.fund)
+    market = Market(ArchivedFeed(warehouse, batch_ids), reader.book, version.date)
+    day = Day(market, reader.rulebook_of(own.fund), version.without_quotes)
+    return _complete(value_fund(day, own.fund, own.statement_for(version.date), navs), "from its archived inputs")
+
+
+def value_under(job: Job, fund_id: str, on: date, rulebook_name: str | None = None) -> Nav:
+    """From today's book, under the named rulebook or the fund's own."""
+    task = require_task(job, fund_id, on)
+    rulebook = job.reader.rulebook(rulebook_name) if rulebook_name else task.rulebook
+    with job.warehouse.transaction() as transaction:
+        navs = {each.date: each.nav for each in earlier_navs(transaction, task.fund, on)}
+    day = Day(job.market(on), rulebook, job.request.without_quotes)
+    return _complete(value_fund(day, task.fund, task.statement, navs), f"under {rulebook.name}")
+
+
+def require_task(job: Job, fund_id: str, on: date) -> Task:
+    job.settings.require_book()
+    task = job.task(job.reader.fund_ids([fund_id])[0], on)
+    if not isinstance(task, Task):
+        raise task or NotFound(f"{on} is outside the dates in funds/{fund_id}/fund.toml")
+    return task
+
+
+def _complete(valued: Nav | list[Failure], how: str) -> Nav:
+    if not isinstance(valued, Nav):
+        raise FairnavError("\n  ".join([f"The fund cannot be valued {how}:", *map(str, valued)]))
+    return valued

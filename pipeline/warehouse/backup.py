@@ -1,0 +1,55 @@
+"""Backup and restore of the whole warehouse, through PostgreSQL's own programs."""
+
+import os
+import subprocess
+from pathlib import Path
+
+from pipeline.errors import FairnavError
+from pipeline.warehouse import embedded
+from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.migrations import migrate, stored_revision
+
+SCHEMAS = ("store", "market", "fairnav")
+
+
+def back_up(warehouse: Warehouse, target: Path) -> None:
+    if target.exists():
+        raise FairnavError(f"{target} exists", "Name a new file; a backup is never overwritten.")
+    unfinished = target.with_name(f"{target.name}.partial")
+    try:
+        _run(warehouse, "pg_dump", "--format=custom", f"--file={unfinished}", *(f"--schema={name}" for name in SCHEMAS))
+        unfinished.rename(target)
+    finally:
+        unfinished.unlink(missing_ok=True)
+
+
+def restore(warehouse: Warehouse, source: Path) -> None:
+    """Into a warehouse that holds nothing, and then up to this release's schema."""
+    with warehouse.transaction() as transaction:
+        if stored_revision(transaction.connection):
+            if transaction.run(
+                "SELECT EXISTS (SELECT FROM store.batch) OR EXISTS (SELECT FROM store.version)"
+            ).scalar():
+                raise FairnavError(
+                    "The warehouse already holds data", "Restore into a new FAIRNAV_HOME or an empty database."
+                )
+            transaction.run(f"DROP SCHEMA IF EXISTS {', '.join(SCHEMAS)} CASCADE")
+    _run(warehouse, "pg_restore", "--single-transaction", "--no-owner", "--no-privileges", str(source.resolve()))
+    with warehouse.transaction() as transaction:
+        migrate(transaction.connection)
+
+
+def _run(warehouse: Warehouse, program: str, *arguments: str) -> None:
+    with warehouse.transaction() as transaction:
+        server_major = int(transaction.run("SHOW server_version_num").scalar_one()) // 10_000
+    # The password goes by the environment: a command line is open to every user of the machine.
+    url = warehouse.url._replace(drivername="postgresql", password=None)
+    password = {"PGPASSWORD": str(warehouse.url.password)} if warehouse.url.password else {}
+    done = subprocess.run(
+        [embedded.binaries(server_major) / program, "--no-password", f"--dbname={url.render_as_string()}", *arguments],
+        env=os.environ | password,
+        capture_output=True,
+        check=False,
+    )
+    if done.returncode:
+        raise FairnavError(f"{program} failed: {done.stderr.decode(errors='replace').strip()}")

@@ -1,0 +1,150 @@
+"""Stores batches of market data, and finds the one that a valuation date should use."""
+
+from collections.abc import Collection, Iterable, Sequence
+from datetime import date, datetime
+from itertools import groupby
+from operator import itemgetter
+from typing import Any, NamedTuple
+
+from pipeline.records.market import Batch, CheckResult, Dataset, Row, Severity
+from pipeline.warehouse import archive
+from pipeline.warehouse.database import Transaction, to_json
+
+
+class CheckedBatch(NamedTuple):
+    key: str
+    rows: Sequence[Any]
+    replies: Sequence[tuple[str, bytes]]
+    checks: Sequence[CheckResult]
+    good_until: date
+
+    @property
+    def fatal(self) -> list[CheckResult]:
+        return [check for check in self.checks if check.failed_rows and check.severity == Severity.BATCH]
+
+    def digest(self) -> str:
+        """Of what valuation sees: a reply that differs only in its time stamps is the same batch."""
+        blocking = [check for check in self.checks if check.failed_rows and check.severity != Severity.WARNING]
+        return archive.sha256(to_json([self.rows, blocking]).encode())
+
+
+class Stored(NamedTuple):
+    batch_id: int
+    fetched_at: datetime
+
+
+class BatchSummary(NamedTuple):
+    id: int
+    dataset: str
+    key: str
+    row_count: int
+    checks: list[CheckResult]
+
+
+def fields_of(dataset: Dataset[Any]) -> tuple[str, ...]:
+    fields: tuple[str, ...] = dataset.row_type._fields
+    return fields
+
+
+def save(
+    transaction: Transaction,
+    dataset: Dataset[Any],
+    batches: Sequence[CheckedBatch],
+    fetched_at: datetime,
+    refreshed: tuple[date, date] | None = None,
+) -> dict[str, int]:
+    """Each key's batch id. A rejected batch keeps its replies and check results, but gets no rows."""
+    transaction.lock("ingest")
+    digests = {batch.key: batch.digest() for batch in batches}
+    existing = transaction.run(
+        """SELECT key, id FROM store.batch JOIN unnest(:keys, :digests) AS new (key, digest) USING (key, digest)
+           WHERE dataset = :dataset""",
+        dataset=dataset.name, keys=list(digests), digests=list(digests.values()),
+    )  # fmt: skip
+    ids: dict[str, int] = {row.key: row.id for row in existing}
+    new = [batch for batch in batches if batch.key not in ids]
+    fresh_ids = transaction.run("SELECT nextval('store.batch_id_seq') FROM generate_series(1, :count)", count=len(new))
+    ids.update(zip((batch.key for batch in new), fresh_ids.scalars(), strict=True))
+
+    archive.save(transaction, {archive.sha256(body): body for batch in new for _, body in batch.replies})
+    transaction.copy(
+        "store.batch",
+        ("id", "dataset", "key", "digest", "accepted", "row_count", "replies", "checks"),
+        (
+            (
+                *(ids[batch.key], dataset.name, batch.key, digests[batch.key], not batch.fatal, len(batch.rows)),
+                to_json([(request, archive.sha256(body)) for request, body in batch.replies]),
+                to_json(batch.checks),
+            )
+            for batch in new
+        ),
+    )
+    transaction.copy(
+        f"market.{dataset.name}",
+        ("batch_id", "line", *fields_of(dataset)),
+        ((ids[batch.key], line, *row) for batch in new if not batch.fatal for line, row in enumerate(batch.rows)),
+    )
+    dates = f"[{refreshed[0]},{refreshed[1]}]" if refreshed else None
+    transaction.copy(
+        "store.download",
+        ("dataset", "key", "batch_id", "fetched_at", "good_until", "refreshed"),
+        (
+            (dataset.name, each.key, ids[each.key], fetched_at, each.good_until, dates)
+            for each in batches
+            if not each.fatal
+        ),
+    )
+    return ids
+
+
+def find(transaction: Transaction, dataset: Dataset[Any], keys: Collection[str], on: date) -> dict[str, Stored]:
+    """The latest download of each key. For a security's terms it is the first that can serve the date, so that a
+    rerun sees what the first run saw, unless an operator has asked for them again for that date."""
+    order = "CASE WHEN refreshed @> CAST(:on AS date) THEN -id ELSE id END" if dataset.point_in_time else "id DESC"
+    rows = transaction.run(
+        f"""SELECT wanted.key, chosen.* FROM unnest(CAST(:keys AS text[])) AS wanted (key), LATERAL (
+                SELECT batch_id, fetched_at FROM store.download
+                WHERE dataset = :dataset AND key = wanted.key AND good_until >= :on ORDER BY {order} LIMIT 1
+            ) AS chosen""",
+        dataset=dataset.name, keys=list(keys), on=on,
+    )  # fmt: skip
+    return {key: Stored(batch_id, fetched_at) for key, batch_id, fetched_at in rows}
+
+
+def find_before(transaction: Transaction, dataset: Dataset[Any], key: str, since: str) -> tuple[str, int] | None:
+    """The key and batch of the nearest earlier day that is stored."""
+    row = transaction.run(
+        """SELECT key, batch_id FROM store.download WHERE dataset = :dataset AND key < :key AND key >= :since
+           ORDER BY key DESC, id DESC LIMIT 1""",
+        dataset=dataset.name, key=key, since=since,
+    ).first()  # fmt: skip
+    return (row.key, row.batch_id) if row else None
+
+
+def defects_of(checks: Iterable[CheckResult]) -> dict[str, str]:
+    return {subject: check.name for check in checks if check.severity == Severity.ROW for subject in check.subjects}
+
+
+def load(transaction: Transaction, dataset: Dataset[Row], ids: Collection[int]) -> list[Batch[Row]]:
+    defects = {summary.id: defects_of(summary.checks) for summary in summaries(transaction, ids)}
+    rows = transaction.run(
+        f"""SELECT batch_id, {", ".join(fields_of(dataset))} FROM market.{dataset.name}
+            WHERE batch_id = ANY(:ids) ORDER BY batch_id, line""",
+        ids=list(ids),
+    ).all()
+    make = dataset.row_type._make  # type: ignore[attr-defined]
+    return [
+        Batch(batch_id, [make(row[1:]) for row in own], defects[batch_id])
+        for batch_id, own in groupby(rows, itemgetter(0))
+    ]
+
+
+def summaries(transaction: Transaction, ids: Collection[int]) -> list[BatchSummary]:
+    rows = transaction.run(
+        "SELECT id, dataset, key, row_count, checks FROM store.batch WHERE id = ANY(:ids) ORDER BY dataset, key",
+        ids=list(ids),
+    )
+    return [
+        BatchSummary(row.id, row.dataset, row.key, row.row_count, [CheckResult(*each) for each in row.checks])
+        for row in rows
+    ]

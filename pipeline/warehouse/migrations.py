@@ -1,0 +1,50 @@
+"""Brings a warehouse to this release's schema. Alembic keeps the order; the SQL is in sql/."""
+
+from sqlalchemy import Connection, text
+
+from pipeline import __version__, bundled
+from pipeline.errors import FairnavError
+
+
+def revisions() -> list[str]:
+    return sorted(path.name.partition("_")[0] for path in bundled.folder("sql").glob("*.sql"))
+
+
+def stored_revision(connection: Connection) -> str | None:
+    # The catalogue is open to a reader who has no rights in the schema itself.
+    exists = "SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = 'store' AND tablename = 'alembic_version')"
+    return (
+        connection.scalar(text("SELECT version_num FROM store.alembic_version"))
+        if connection.scalar(text(exists))
+        else None
+    )
+
+
+def migrate(connection: Connection, target: str | None = None) -> None:
+    """Runs in the caller's transaction, so a migration is whole or absent."""
+    known = revisions()
+    target, stored = target or known[-1], stored_revision(connection)
+    if stored == target:
+        return
+    if stored is not None and stored not in known:
+        raise FairnavError(
+            f"The warehouse has schema {stored}, which is newer than fairnav {__version__} knows ({known[-1]})",
+            "Upgrade fairnav.",
+        )
+    # Slow to import, and seldom needed.
+    from alembic import command
+    from alembic.config import Config
+
+    connection.execute(text("SELECT pg_advisory_xact_lock(hashtext('fairnav migration'))"))
+    connection.execute(text("CREATE SCHEMA IF NOT EXISTS store"))
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(bundled.folder("sql") / "alembic").replace("%", "%%"))
+    command.upgrade(config, target)
+
+
+def run_sql(revision: str) -> None:
+    """The body of every Alembic revision."""
+    from alembic import op
+
+    (path,) = bundled.folder("sql").glob(f"{revision}_*.sql")
+    op.get_bind().exec_driver_sql(path.read_text(encoding="utf-8"), execution_options={"no_parameters": True})

@@ -1,0 +1,191 @@
+"""Publishes a NAV as an immutable version, and marks the later dates that rested on the one it replaces."""
+
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from pipeline import __version__
+from pipeline.records.market import DATASETS
+from pipeline.records.nav import Failure, Nav, Position
+from pipeline.warehouse import archive
+from pipeline.warehouse.database import Transaction, to_json
+
+TRAIL_FIELD = Position._fields.index("trail")
+
+
+class Inputs(NamedTuple):
+    """What a NAV was worked out from, and on whose word."""
+
+    fund_name: str
+    rulebook: str
+    batch_ids: Collection[int]
+    book_files: Mapping[str, bytes]
+    earlier_versions: Sequence[int]
+    without_quotes: bool
+    reason: str | None
+
+
+class Publication(NamedTuple):
+    version: int
+    is_new: bool
+
+
+def figures_digest(nav: Nav) -> str:
+    """Of the figures alone, and by value: 97.50 is 97.5, and an ISIN is the same holding as its SECID."""
+
+    def plain(number: Decimal | None) -> str:
+        return "" if number is None else str(number.normalize())
+
+    lines = sorted(
+        f"{line.key} {line.type} {plain(line.quantity)} {plain(line.price)} {plain(line.accrued)} {plain(line.value)}"
+        for line in nav.positions
+    )
+    return archive.sha256("\n".join([nav.currency, plain(nav.units), *lines]).encode())
+
+
+class Publisher:
+    """One run's writer. It remembers what it has committed, so that funds which share an input send it once."""
+
+    def __init__(self) -> None:
+        self._committed: set[str] = set()
+        self._pending: set[str] = set()
+        self._file_hashes: dict[bytes, str] = {}
+
+    def committed(self) -> None:
+        self._committed |= self._pending
+        self._pending = set()
+
+    def publish(self, transaction: Transaction, nav: Nav, inputs: Inputs) -> Publication:
+        """The caller holds the fund's lock, and calls `committed` once the transaction is."""
+        self._pending = set()
+        digest = figures_digest(nav)
+        current = transaction.run(
+            """SELECT id, version, figures_digest, nav, input_set FROM store.version
+               WHERE fund = :fund AND date = :date ORDER BY version DESC LIMIT 1""",
+            fund=nav.fund, date=nav.date,
+        ).first()  # fmt: skip
+        if current and current.figures_digest == digest:
+            version_id, publication = current.id, Publication(current.version, is_new=False)
+        else:
+            publication = Publication(current.version + 1 if current else 1, is_new=True)
+            version_id = self._insert(transaction, nav, inputs, publication.version, digest)
+            _mark_dependants(
+                transaction, nav, version_id, nav_moved=not current or current.nav != nav.nav, restated=bool(current)
+            )
+        if current:
+            _mark_users_of_corrected_data(transaction, nav, version_id, current.input_set, inputs.batch_ids)
+        record_outcome(transaction, nav.fund, nav.date, version_id, [])
+        return publication
+
+    def _is_new(self, name: str) -> bool:
+        if name in self._committed:
+            return False
+        self._pending.add(name)
+        return True
+
+    def _insert(self, transaction: Transaction, nav: Nav, inputs: Inputs, version: int, digest: str) -> int:
+        version_id: int = transaction.run(
+            """INSERT INTO store.version (
+                   fund, date, version, fund_name, currency, assets, liabilities, nav, units, unit_price,
+                   average_annual_nav, statement_date, rulebook, release, without_quotes, reason, figures_digest,
+                   input_set, book_files, earlier_versions, navs_from, rests_on)
+               VALUES (
+                   :fund, :date, :version, :fund_name, :currency, :assets, :liabilities, :nav, :units, :unit_price,
+                   :average_annual_nav, :statement_date, :rulebook, :release, :without_quotes, :reason, :digest,
+                   :input_set, :book_files, :earlier_versions, :navs_from, :rests_on)
+               RETURNING id""",
+            fund=nav.fund, date=nav.date, version=version, fund_name=inputs.fund_name, currency=nav.currency,
+            assets=nav.assets, liabilities=nav.liabilities, nav=nav.nav, units=nav.units, unit_price=nav.unit_price,
+            average_annual_nav=nav.average_annual_nav, statement_date=nav.statement_date, rulebook=inputs.rulebook,
+            release=__version__, without_quotes=inputs.without_quotes, reason=inputs.reason, digest=digest,
+            input_set=self._save_input_set(transaction, inputs.batch_ids),
+            book_files=to_json(self._save_files(transaction, inputs.book_files)),
+            earlier_versions=list(inputs.earlier_versions), navs_from=nav.navs_from, rests_on=nav.rests_on,
+        ).scalar_one()  # fmt: skip
+        trails = self._save_trails(transaction, nav.positions)
+        transaction.copy(
+            "store.position",
+            ("version_id", "line", *Position._fields),
+            (
+                (version_id, number, *line[:TRAIL_FIELD], trail, *line[TRAIL_FIELD + 1 :])
+                for number, (line, trail) in enumerate(zip(nav.positions, trails, strict=True), 1)
+            ),
+        )
+        return version_id
+
+    def _save_input_set(self, transaction: Transaction, batch_ids: Collection[int]) -> str:
+        literal = "{" + ",".join(map(str, sorted(batch_ids))) + "}"
+        if self._is_new(digest := archive.sha256(literal.encode())):
+            transaction.run(
+                "INSERT INTO store.input_set VALUES (:digest, :ids) ON CONFLICT DO NOTHING", digest=digest, ids=literal
+            )
+        return digest
+
+    def _save_files(self, transaction: Transaction, files: Mapping[str, bytes]) -> dict[str, str]:
+        for content in files.values():
+            if content not in self._file_hashes:
+                self._file_hashes[content] = archive.sha256(content)
+        names = {name: self._file_hashes[content] for name, content in files.items()}
+        if new := {sha256: files[name] for name, sha256 in names.items() if self._is_new(sha256)}:
+            archive.save(transaction, new)
+        return names
+
+    def _save_trails(self, transaction: Transaction, positions: Sequence[Position]) -> list[str]:
+        digests = [line.trail.digest for line in positions]
+        new = {
+            digest: line.trail.as_json for digest, line in zip(digests, positions, strict=True) if self._is_new(digest)
+        }
+        if order := sorted(new):  # in one order, so that two funds that share securities cannot deadlock
+            transaction.run(
+                """INSERT INTO store.trail SELECT * FROM unnest(CAST(:digests AS uuid[]), CAST(:trails AS json[]))
+                   ON CONFLICT DO NOTHING""",
+                digests=order, trails=[new[digest] for digest in order],
+            )  # fmt: skip
+        return digests
+
+
+def record_outcome(
+    transaction: Transaction, fund: str, on: date, version_id: int | None, failures: Sequence[Failure]
+) -> None:
+    transaction.run(
+        "INSERT INTO store.outcome (fund, date, version_id, failures) VALUES (:fund, :date, :version_id, :failures)",
+        fund=fund, date=on, version_id=version_id, failures=to_json(failures),
+    )  # fmt: skip
+
+
+def _mark_dependants(transaction: Transaction, nav: Nav, version_id: int, nav_moved: bool, restated: bool) -> None:
+    """Later dates whose fee reserve counts this NAV, that took a price from it, or carry an older statement."""
+    transaction.run(
+        """INSERT INTO store.stale_mark (version_id, cause_version_id)
+           SELECT id, :version_id FROM store.current_version
+           WHERE fund = :fund AND date > :date AND (
+               (:nav_moved AND navs_from <= :date)
+               OR (:restated AND (:date = ANY(rests_on) OR statement_date = :statement_date))
+               OR statement_date < :statement_date)""",
+        version_id=version_id, fund=nav.fund, date=nav.date, statement_date=nav.statement_date,
+        nav_moved=nav_moved, restated=restated,
+    )  # fmt: skip
+
+
+def _mark_users_of_corrected_data(
+    transaction: Transaction, nav: Nav, version_id: int, old_input_set: str, batch_ids: Collection[int]
+) -> None:
+    """Later dates that read a day of market data which this run found corrected, in a look-back window for one."""
+    transaction.run(
+        """WITH replaced AS (
+               SELECT array_agg(other.id) AS ids
+               FROM store.batch AS used
+               JOIN store.batch AS other ON (other.dataset, other.key) = (used.dataset, used.key)
+               WHERE other.id <> used.id
+                 AND used.id IN (SELECT unnest(CAST(:batch_ids AS bigint[]))
+                                 EXCEPT SELECT unnest(batch_ids) FROM store.input_set WHERE digest = :old_input_set)
+                 AND used.dataset = ANY(:daily))
+           INSERT INTO store.stale_mark (version_id, cause_version_id)
+           SELECT v.id, :version_id
+           FROM store.current_version AS v JOIN store.input_set AS s ON s.digest = v.input_set, replaced
+           WHERE v.fund = :fund AND v.date > :date AND replaced.ids IS NOT NULL AND s.batch_ids && replaced.ids
+           ON CONFLICT DO NOTHING""",
+        batch_ids="{" + ",".join(map(str, batch_ids)) + "}", old_input_set=old_input_set, version_id=version_id,
+        fund=nav.fund, date=nav.date, daily=[name for name, dataset in DATASETS.items() if dataset.daily],
+    )  # fmt: skip
