@@ -12,14 +12,16 @@ from pipeline.book import cells
 from pipeline.book.files import SHIPPED, BookFiles
 from pipeline.book.grid import decode
 from pipeline.book.tables import RowType, read_table
+from pipeline.centre.parameters import Parameters
 from pipeline.errors import BookError, NotFound, suggestion
 from pipeline.records import shared_tables as shared
 from pipeline.records.book import Book, Fund, FundSettings, History, Statement
 from pipeline.records.cells import BookRow, CellError
 from pipeline.records.fund_tables import DepositEventRow, DepositRow, HoldingKind, HoldingRow, PayableRow
-from pipeline.records.toml import parse_toml, validated
+from pipeline.records.toml import Model, parse_toml, validated
 from pipeline.rules.rulebook import Rulebook
 
+CENTRE_FILE = "price_centre.toml"
 TABLE_ENDINGS = ("csv", "xlsx", "tsv", "txt", "xls")
 DATED_TABLES: dict[str, type[shared.DatedRow]] = {
     "ratings": shared.RatingRow,
@@ -213,6 +215,11 @@ class BookReader:
         tables.problems.raise_any()
         return book
 
+    def settings_file(self, name: str, model: type[Model]) -> tuple[Model, bytes]:
+        """An optional TOML file at the top of the book, and its bytes."""
+        content = self.files.read(name) if name in self.files.listing("") else b""
+        return validated(model, parse_toml(decode(content, name), name), name), content
+
     def fund_ids(self, wanted: Sequence[str] = ()) -> list[str]:
         """The named funds, or all of them."""
         known = [name for name in self.files.listing("funds/") if self.files.listing(f"funds/{name}/")]
@@ -274,6 +281,8 @@ class BookReader:
         problems = Problems()
         with problems.gathered():
             self.book  # noqa: B018 - reading it is the check
+        with problems.gathered():
+            self.settings_file(CENTRE_FILE, Parameters)
         for name in self.rulebook_files():
             with problems.gathered():
                 self.rulebook(name)

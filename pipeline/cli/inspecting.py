@@ -133,18 +133,27 @@ def show_curve(on: date, output_format: str) -> None:
 @common.place_options
 def explain(holding: str, fund: str | None, on: date, version: int | None) -> None:
     """Every step tried on a holding, its inputs, and why it won or lost."""
+    from pipeline.records.market import CENTRE_PRICES
     from pipeline.records.names import latin
     from pipeline.reports import text
-    from pipeline.warehouse import versions
+    from pipeline.warehouse import batches, versions
 
-    wanted = latin(holding.strip())
+    wanted, parts = latin(holding.strip()), []
     with common.reading() as transaction:
-        published = versions.one(transaction, fund, on, version)
-        positions = versions.nav_of(transaction, published).positions
-    if not (lines := [line for line in positions if wanted in (latin(line.id), line.secid, line.isin)]):
-        raise NotFound(f"{fund} holds no '{holding}' on {on}", suggestion(holding, [line.id for line in positions]))
-    click.echo(f"{fund} {on}, version {published.version}, under {published.rulebook}\n")
-    click.echo("\n\n".join(text.explanation(line, published.currency) for line in lines))
+        if fund:
+            published = versions.one(transaction, fund, on, version)
+            positions = versions.nav_of(transaction, published).positions
+            lines = [line for line in positions if wanted in (latin(line.id), line.secid, line.isin)]
+            if not lines:
+                raise NotFound(
+                    f"{fund} holds no '{holding}' on {on}", suggestion(holding, [line.id for line in positions])
+                )
+            parts = [f"{fund} {on}, version {published.version}, under {published.rulebook}"]
+            parts += [text.explanation(line, published.currency) for line in lines]
+        replica = batches.rows_about(transaction, CENTRE_PRICES, str(on), on, batches.secids_of(transaction, wanted))
+    if not (parts := parts + [text.centre_working(row, on) for row in replica]):
+        raise NotFound(f"The price centre has no result for {holding} on {on}", "For a fund's holding, give --fund.")
+    click.echo("\n\n".join(parts))
 
 
 threshold_option = click.option(

@@ -195,3 +195,33 @@ def analogues(
         log.error("%s: too few bonds of its segment (%s) qualify on %s", each.bond.secid, each.segment, on)
     if short:
         raise SystemExit(1)
+
+
+@main.command("price-centre")
+@common.date_option
+@common.to_option
+@click.option("--all", "whole_market", is_flag=True, help="Print the whole market, not just the book's bonds.")
+@common.without_quotes_option
+@common.format_option
+@common.place_options
+def price_centre(on: date, to: date | None, whole_market: bool, without_quotes: bool, output_format: str) -> None:
+    """Price rouble bonds by our replica of the NSD's method. With --to, it prints the last date."""
+    from pipeline.reports.tables import Table
+    from pipeline.stages import centre
+    from pipeline.stages.job import Request, open_job
+
+    last = common.check_range(on, to)
+    with open_job(common.settings(online=True), Request(on, last, without_quotes=without_quotes)) as job:
+        calendar = job.market(last).trading_days
+        for day in calendar.between(calendar.on_or_before(on), last):
+            prices = centre.price_market(job, day)
+        rows = {row.secid: row for row in prices} if whole_market else centre.of_the_book(job, prices, last)
+    log.info("These are fairnav's figures by the NSD's method, not the NSD's own prices.")
+    priced = [(code, *row[1:6]) for code, row in rows.items() if row.price is not None]
+    click.echo(Table(("id", "method", "price", "low", "high", "z_spread_bp"), priced).render(output_format))
+    if refused := [f"{code}: {row.refusal}" for code, row in rows.items() if row.price is None]:
+        shown = [] if whole_market else refused
+        log.warning(
+            "%s",
+            "\n  ".join([f"{len(refused)} bonds have no price; `fairnav explain ID --date {day}` says why.", *shown]),
+        )

@@ -120,6 +120,10 @@ def _schedule_columns(frame: pd.DataFrame, previous: pd.DataFrame | None) -> Non
     frame["one_coupon"] = ~(frame.duplicated([KEY, "kind", "day"]) & (frame["kind"] == "coupon"))
 
 
+def _centre_columns(frame: pd.DataFrame, previous: pd.DataFrame | None) -> None:
+    frame["in_corridor"] = ~((frame["price"] < frame["low"]) | (frame["price"] > frame["high"]))
+
+
 def _rate_checks(*identity: str) -> list[Check]:
     return [
         unique("no rate is given twice", BATCH, *identity),
@@ -189,6 +193,7 @@ SUITES: dict[Dataset[Any], Suite] = {
         ],
         _schedule_columns,
     ),
+    data.CENTRE_PRICES: Suite(lambda: [holds("the price lies in its corridor", ROW, "in_corridor")], _centre_columns),
     data.RUONIA: Suite(lambda: _rate_checks("day")),
     data.KEY_RATE: Suite(lambda: _rate_checks("day")),
     data.BANK_RATES: Suite(lambda: _rate_checks("currency", "month", "term")),

@@ -168,6 +168,19 @@ class TreasuryYield(NamedTuple):
     rate_pct: Decimal
 
 
+class CentrePrice(NamedTuple):
+    """Our replica's clean price and 95% corridor, in percent of face, or why it gives none. `working` is JSON."""
+
+    secid: str
+    method: int | None = None
+    price: Decimal | None = None
+    low: Decimal | None = None
+    high: Decimal | None = None
+    z_spread_bp: Decimal | None = None
+    refusal: str | None = None
+    working: str | None = None
+
+
 Row = TypeVar("Row", bound=tuple[Any, ...])
 
 
@@ -181,7 +194,7 @@ class Dataset(Generic[Row]):
     source: str
     # A security's terms are read from the download nearest the valuation date; all else from the latest.
     point_in_time: bool = False
-    # Served only on its own day, so it is captured then and can never be fetched.
+    # Put in by a command of its own, never fetched on demand: quotes and trades exist only on their day.
     captured: bool = False
     # Its keys are dates.
     daily: bool = False
@@ -208,6 +221,7 @@ KEY_RATE = Dataset("key_rate", "key rate", DailyRate, CBR)
 EXCHANGE_RATES = Dataset("exchange_rates", "exchange rates", ExchangeRate, CBR, daily=True)
 BANK_RATES = Dataset("bank_rates", "rates workbook", BankRate, CBR)
 TREASURY_YIELDS = Dataset("treasury_yields", "yields", TreasuryYield, TREASURY)
+CENTRE_PRICES = Dataset("centre_prices", "price centre results", CentrePrice, "fairnav", captured=True, daily=True)
 
 DATASETS: dict[str, Dataset[Any]] = {each.name: each for each in list(globals().values()) if isinstance(each, Dataset)}
 

@@ -1,11 +1,13 @@
 """Results as they read in a terminal or a task log."""
 
+import json
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 
 from pipeline.nav.comparison import Comparison, Pair, share_pct
+from pipeline.records.market import CentrePrice
 from pipeline.records.nav import Failure, Nav, Position
 from pipeline.records.trail import Attempt
 from pipeline.reports.tables import Table, money, plain, printable
@@ -93,6 +95,29 @@ def _attempt_lines(number: int, attempt: Attempt, show_flows: bool) -> Iterator[
     ]
     for note in notes:
         yield from textwrap.wrap(note, WIDTH, initial_indent="   ", subsequent_indent="     ")
+
+
+def centre_working(row: CentrePrice, on: date) -> str:
+    heading = f"{row.secid} {on} in fairnav's replica of the NSD's method (not the NSD's own price)"
+    if row.working is None:
+        return f"{heading}\nNo price: {row.refusal}."
+    working = json.loads(row.working, parse_float=Decimal)
+    tables = {
+        "trades kept": Table(("price", "trades", "bonds"), working.pop("kept", [])),
+        "trades dropped": Table(("price", "bonds", "why"), working.pop("dropped", [])),
+    }
+    lines = [
+        heading,
+        f"method {row.method}: {row.price}, corridor {row.low} to {row.high}, z-spread {row.z_spread_bp} bp",
+    ]
+    for label, value in working.items():
+        parts = [f"{name} {each}" for name, each in value.items()] if isinstance(value, dict) else value
+        lines.append(
+            f"  {label}: {', '.join(map(plain, parts)) if isinstance(parts, list) else plain(value) or 'none'}"
+        )
+    for title, table in tables.items():
+        lines += [f"  {title}:", textwrap.indent(table.render(), "    ")] if table.rows else []
+    return "\n".join(lines)
 
 
 def _why(pair: Pair) -> str:

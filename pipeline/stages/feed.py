@@ -153,7 +153,7 @@ class StoredFeed:
             else:
                 failures.clear()
                 return download
-        self._errors[dataset, key] = Unavailable(f"{dataset.describe(key)}: {error.cause}", error.remedy)
+        self._errors[dataset, key] = type(error)(f"{dataset.describe(key)}: {error.cause}", error.remedy)
         return None
 
     def store(self, dataset: Dataset[Any], downloads: Sequence[Download]) -> None:

@@ -7,6 +7,7 @@ from pipeline.maths.dates import days_from
 from pipeline.progress import log
 from pipeline.stages import ingest
 from pipeline.stages.analyse import analyse
+from pipeline.stages.centre import price_centre_where_wanted
 from pipeline.stages.job import Job
 from pipeline.stages.publish import Outcome, value_and_publish
 
@@ -24,6 +25,7 @@ def run(job: Job) -> Iterator[Outcome]:
     plan = ingest.Plan(job)
     _warn("Not ingested", (error for source in ingest.SOURCES for error in ingest.ingest(plan, source).errors))
     _warn("Not analysed", (error for analysis in analyse(job) for error in analysis.problems.values()))
+    _warn("No price centre", price_centre_where_wanted(job))
     yield from value_and_publish(job)
 
 

@@ -139,6 +139,35 @@ def load(transaction: Transaction, dataset: Dataset[Row], ids: Collection[int]) 
     ]
 
 
+def archived_parts(transaction: Transaction, ids: Collection[int], request: str) -> list[bytes]:
+    """The one archived reply of this name from each batch, in the order of their keys."""
+    names = transaction.run(
+        """SELECT reply ->> 1 FROM store.batch, jsonb_array_elements(replies) AS reply
+           WHERE id = ANY(:ids) AND reply ->> 0 = :request ORDER BY key""",
+        ids=list(ids), request=request,
+    ).scalars().all()  # fmt: skip
+    contents = archive.load(transaction, names)
+    return [contents[name] for name in names]
+
+
+def rows_about(
+    transaction: Transaction, dataset: Dataset[Row], key: str, on: date, secids: Collection[str]
+) -> list[Row]:
+    """Some securities' rows of a stored batch, if there is one."""
+    stored = find(transaction, dataset, [key], on).get(key)
+    rows = transaction.run(
+        f"""SELECT {", ".join(fields_of(dataset))} FROM market.{dataset.name}
+            WHERE batch_id = :id AND secid = ANY(:secids) ORDER BY line""",
+        id=stored and stored.batch_id, secids=list(secids),
+    )  # fmt: skip
+    return [dataset.row_type(*row) for row in rows]
+
+
+def secids_of(transaction: Transaction, code: str) -> list[str]:
+    """The code itself, and the SECID of any stored card with it as an ISIN."""
+    return [code, *transaction.run("SELECT DISTINCT secid FROM market.cards WHERE isin = :code", code=code).scalars()]
+
+
 def summaries(transaction: Transaction, ids: Collection[int]) -> list[BatchSummary]:
     rows = transaction.run(
         "SELECT id, dataset, key, row_count, checks FROM store.batch WHERE id = ANY(:ids) ORDER BY dataset, key",

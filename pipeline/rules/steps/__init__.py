@@ -23,6 +23,7 @@ METHODS: dict[str, type[Step]] = {
         day_prices.AveragePrice,
         day_prices.BidInRange,
         outside_prices.OutsidePrice,
+        outside_prices.PriceCentre,
         discounting.Matured,
         discounting.GroupDcf,
         discounting.CurveDcf,

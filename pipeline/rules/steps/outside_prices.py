@@ -1,4 +1,4 @@
-"""Prices that the book supplies: the NSD's, Bloomberg's, an appraiser's, or a fund's calculated unit value."""
+"""Prices worked out elsewhere: by the NSD, Bloomberg, an appraiser, another fund, or our own price centre."""
 
 from __future__ import annotations
 
@@ -8,13 +8,14 @@ from typing import TYPE_CHECKING, Literal
 
 from pydantic import Field
 
-from pipeline.errors import Unavailable
+from pipeline.errors import NotCaptured, Unavailable
 from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
+from pipeline.records.market import CENTRE_PRICES
 from pipeline.records.shared_tables import NsdMethod, PriceSource
 from pipeline.records.trail import Attempt
 from pipeline.rules.adequacy import check_adequacy
-from pipeline.rules.step import Outcome, Passed, Priced, Step, ValuationType
+from pipeline.rules.step import ROUBLE_BONDS, Outcome, Passed, Priced, Step, ValuationType
 from pipeline.rules.steps.active_market import CANDIDATE
 
 if TYPE_CHECKING:
@@ -77,3 +78,32 @@ class OutsidePrice(Step):
         if self.adequacy and subject.is_bond:
             return check_adequacy(day, subject, price, notes, self.needs_p2_within_days)
         return Priced(price, "The book has a current price from this source.")
+
+
+class PriceCentre(Step):
+    """Our replica of the NSD's method, as a model of the fund's own. It is never the NSD's price."""
+
+    method = "price_centre"
+    applies_to = ROUBLE_BONDS
+    clause: str = "the fund's own model, after the NSD methodology for rouble bonds"
+    type: ValuationType = "2.M"
+    methods: tuple[Literal[1, 2, 3], ...] = (1, 2)
+    adequacy: bool = False
+
+    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
+        try:
+            rows = day.market.rows_about(CENTRE_PRICES, day.data_day, subject.secid)
+        except NotCaptured as error:
+            raise Unavailable(error.cause, f"Run `fairnav price-centre --date {day.data_day}`.") from None
+        if not rows or (row := rows[0]).price is None:
+            notes.note("refusal", rows[0].refusal if rows else None)
+            return Passed("Our price centre gives the bond no price.")
+        notes.note(f"{CANDIDATE} [{self.method}]", row.price)
+        notes.note("price centre's method", row.method)
+        notes.note("its corridor", f"{row.low} {row.high}")
+        if row.method not in self.methods:
+            return Passed("The rules do not accept the method behind the price.")
+        price = day.quoted_price(subject, self.type, row.price)
+        if self.adequacy:
+            return check_adequacy(day, subject, price, notes)
+        return Priced(price, "Our replica of the NSD's method gives a price.")

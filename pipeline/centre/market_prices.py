@@ -1,0 +1,170 @@
+"""Method 1 (chapter 3): a price and its corridor from the day's reliable trades."""
+
+from collections.abc import Sequence
+from datetime import date
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from pipeline.centre import density
+from pipeline.centre.parameters import Parameters
+from pipeline.maths.discounting import Floats
+
+CENSOR_SIGMAS = 2.795
+FILTER_LEVEL, CORRIDOR_LEVEL = 0.99, 0.975
+# The volume correction α is sought on this grid, whose steps are 20% apart. A day's likelihood is kept at each
+# point, so a later day needs none of its trades.
+ALPHAS = np.concatenate([[0.0], 2e-4 * 1.2 ** np.arange(47)])
+OFF_THE_DAY, OFF_THE_LAST_PRICE = "outside the day's corridor", "too far from the last price on a thin day"
+
+
+class Tape(NamedTuple):
+    """One bond's trades of a day: percent of face, bonds and roubles."""
+
+    prices: Floats
+    volumes: Floats
+    turnovers: Floats
+
+
+class TradeDay(NamedTuple):
+    """What later days need to know of this one."""
+
+    day: date
+    trades: int
+    volume: float
+    centre: float
+    is_priced: bool
+    log_likelihood: Floats  # at each of ALPHAS
+
+
+class MarketPrice(NamedTuple):
+    price: float
+    low: float
+    high: float
+    alpha: float
+    sigma: float
+
+
+class Filtered(NamedTuple):
+    price: MarketPrice | None
+    reason: str  # if there is no price
+    dropped: dict[int, str]  # by position on the tape
+    summary: TradeDay
+
+
+def excesses(prices: Floats, weights: Floats, centre: float, alpha: float) -> Floats:
+    """How far each trade lies beyond the allowance for its size."""
+    beyond: Floats = np.maximum(np.abs(prices - centre) - alpha * weights, 0)
+    return beyond
+
+
+def pseudo_sigma(beyond: Floats, weights: Floats, floor: float) -> Floats:
+    """The root of 3.7's pseudo-variance, along the last axis."""
+    correction = max(len(weights) - 1, 1) / len(weights)
+    sigma: Floats = np.maximum(np.sqrt((beyond**2 * weights).sum(axis=-1) / (correction * weights.sum())), floor)
+    return sigma
+
+
+def least_variance_centre(prices: Floats, weights: Floats, alpha: float) -> float:
+    """3.9 falls as the pseudo-variance does. Where a whole range of prices brings that to zero, its middle."""
+    lower, upper = prices - alpha * weights, prices + alpha * weights
+    highest_lower, lowest_upper = float(lower.max()), float(upper.min())
+    if highest_lower <= lowest_upper:
+        return (highest_lower + lowest_upper) / 2
+
+    def slope(centre: float) -> float:
+        return float((weights * (np.maximum(centre - upper, 0) - np.maximum(lower - centre, 0))).sum())
+
+    return float(brentq(slope, lowest_upper, highest_lower, xtol=1e-10))
+
+
+def robust_centre(prices: Floats, weights: Floats, alpha: float, floor: float) -> float:
+    """Footnote 6: censor the trades beyond 2.795σ and fit again, until none is censored."""
+    while True:
+        centre = least_variance_centre(prices, weights, alpha)
+        beyond = excesses(prices, weights, centre, alpha)
+        kept = beyond <= CENSOR_SIGMAS * pseudo_sigma(beyond, weights, floor)
+        if kept.all():
+            return centre
+        prices, weights = prices[kept], weights[kept]
+
+
+def within_day_log_likelihood(prices: Floats, weights: Floats, centre: float, floor: float) -> Floats:
+    """One day's part of the first sum in 3.8, at each α."""
+    allowances = np.outer(ALPHAS, weights)
+    sigmas = pseudo_sigma(np.maximum(np.abs(prices - centre) - allowances, 0), weights, floor)
+    total: Floats = np.log(np.outer(sigmas, np.sqrt(2 * np.pi * weights)) + 2 * allowances).sum(axis=1)
+    return total
+
+
+def history_window(history: Sequence[TradeDay], on: date, parameters: Parameters) -> list[TradeDay]:
+    """3.6: the shortest span back that has both K_max days and N_max trades, or else all there is. Oldest first."""
+    window: list[TradeDay] = []
+    for earlier in reversed(history):
+        is_old = (on - earlier.day).days > max(parameters.history_days, parameters.min_history_days)
+        if is_old and sum(each.trades for each in window) >= parameters.history_trades:
+            break
+        window.append(earlier)
+    return window[::-1]
+
+
+def volume_correction(days: Sequence[TradeDay], floor: float) -> float:
+    """3.8: the α of greatest likelihood, over the trades within days and the moves between them."""
+    total = np.sum([each.log_likelihood for each in days], axis=0)
+    for earlier, later in pairwise(each for each in days if each.is_priced):
+        allowances = ALPHAS * density.half_width(1, later.volume, (later.day - earlier.day).days)
+        sigmas = np.maximum(abs(later.centre - earlier.centre) - allowances, floor)
+        total += np.log(np.sqrt(2 * np.pi) * sigmas + 2 * allowances)
+    return float(ALPHAS[np.argmin(total)])
+
+
+def _summary(on: date, prices: Floats, volumes: Floats, centre: float, is_priced: bool, floor: float) -> TradeDay:
+    likelihood = within_day_log_likelihood(prices, np.log1p(volumes), centre, floor)
+    return TradeDay(on, len(prices), float(volumes.sum()), round(centre, 8), is_priced, np.round(likelihood, 3))
+
+
+def _unpriced_summary(on: date, tape: Tape, floor: float) -> TradeDay:
+    """With no α yet, gross errors are censored as if it were zero, so that they do not become the estimate of it."""
+    weights = np.log1p(tape.volumes)
+    centre = robust_centre(tape.prices, weights, 0, floor)
+    distances = np.abs(tape.prices - centre)
+    usual = distances <= CENSOR_SIGMAS * pseudo_sigma(distances, weights, floor)
+    return _summary(on, tape.prices[usual], tape.volumes[usual], centre, False, floor)._replace(trades=len(tape.prices))
+
+
+def market_price(tape: Tape, history: Sequence[TradeDay], on: date, parameters: Parameters) -> Filtered:
+    """3.9 to 3.14. While the history is short of N_min trades, the day's own count towards it (assumed)."""
+    floor, window = parameters.price_step, history_window(history, on, parameters)
+    if sum(each.trades for each in window) < parameters.min_trades:
+        window = [*window, _unpriced_summary(on, tape, floor)]
+        if sum(each.trades for each in window) < parameters.min_trades:
+            return Filtered(None, f"under {parameters.min_trades} trades are known", {}, window[-1])
+    alpha = volume_correction(window, floor)
+    last = next(
+        (each for each in reversed(history) if each.is_priced and (on - each.day).days <= parameters.expiry_days), None
+    )
+
+    kept, all_weights, dropped = np.arange(len(tape.prices)), np.log1p(tape.volumes), dict[int, str]()
+    while len(kept):
+        prices, weights, volume = tape.prices[kept], all_weights[kept], float(tape.volumes[kept].sum())
+        centre = robust_centre(prices, weights, alpha, floor)
+        sigma = float(pseudo_sigma(excesses(prices, weights, centre, alpha), weights, floor))
+        flat = density.half_width(alpha, volume)
+        outside = {OFF_THE_DAY: np.abs(prices - centre) - density.quantile(FILTER_LEVEL, 0, sigma, flat)}
+        is_thin = (
+            len(kept) <= parameters.thin_day_trades or tape.turnovers[kept].sum() <= parameters.thin_day_turnover_rub
+        )
+        if is_thin and last:
+            reach = density.quantile(FILTER_LEVEL, 0, sigma, density.half_width(alpha, volume, (on - last.day).days))
+            outside[OFF_THE_LAST_PRICE] = np.abs(prices - last.centre) - reach
+        why = max(outside, key=lambda test: outside[test].max())
+        if outside[why].max() <= 0:
+            reach = density.quantile(CORRIDOR_LEVEL, 0, sigma, flat)
+            found = MarketPrice(centre, centre - reach, centre + reach, alpha, sigma)
+            return Filtered(found, "", dropped, _summary(on, prices, tape.volumes[kept], centre, True, floor))
+        furthest = int(np.argmax(outside[why]))  # 3.12: one at a time
+        dropped[int(kept[furthest])] = why
+        kept = np.delete(kept, furthest)
+    return Filtered(None, "no trade is reliable", dropped, _unpriced_summary(on, tape, floor))

@@ -1,0 +1,146 @@
+"""Prices from z-spreads and back. Discounting is continuous here, on G(t) + z, unlike in any rulebook."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import brentq
+
+from pipeline.centre.parameters import Parameters
+from pipeline.errors import CannotModel
+from pipeline.instruments.bond import Bond, Horizon
+from pipeline.instruments.bond_flows import project
+from pipeline.instruments.security import Security
+from pipeline.market.curve import Curve
+from pipeline.maths.dates import DAYS_IN_YEAR, add_months
+from pipeline.maths.discounting import FlowArrays, Floats, continuous_rates_from_pv
+from pipeline.maths.rounding import HUNDRED
+from pipeline.records.market import RUB, EventKind
+from pipeline.records.shared_tables import CouponKind
+from pipeline.records.trail import Attempt
+
+Z_LIMITS = (-1.0, 20.0)
+
+
+class Option(NamedTuple):
+    years: float
+    is_put: bool
+    strike: float  # what exercise pays besides that day's own flow, discounted to today on the G-curve alone
+
+
+def value_with_options(years: Floats, amounts: Floats, options: Sequence[Option], z: float) -> float:
+    """6.2 to 6.5: back from the last option, the holder takes the greater at a put and the issuer the lesser at a call.
+
+    All is in today's money, which is the text's forward recursion times each option date's discount factor.
+    """
+    values, tail, until = amounts * np.exp(-z * years), 0.0, math.inf
+    for option in sorted(options, reverse=True):
+        tail += values[(years > option.years) & (years <= until)].sum()
+        strike = option.strike * math.exp(-z * option.years)
+        tail, until = (max if option.is_put else min)(strike, tail), option.years
+    return float(tail + values[years <= until].sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Instrument:
+    """A bond's flows in percent of its face, already discounted on the G-curve."""
+
+    security: Security
+    years: Floats
+    amounts: Floats
+    accrued: float
+    options: Sequence[Option] = ()
+
+    @property
+    def term_years(self) -> float:
+        """To maturity or the nearest option."""
+        return min([float(self.years[-1]), *(option.years for option in self.options)])
+
+    def clean_price(self, z: float) -> float:
+        return value_with_options(self.years, self.amounts, self.options, z) - self.accrued
+
+    def sensitivity(self, z: float) -> float:
+        """Points of price per unit of z-spread."""
+        return (self.clean_price(z - 1e-4) - self.clean_price(z + 1e-4)) / 2e-4
+
+    def duration_years(self) -> float:
+        return self.sensitivity(0) / (self.clean_price(0) + self.accrued)
+
+
+def z_spreads(instruments: Sequence[Instrument], clean_prices: Sequence[float]) -> Floats:
+    """NaN where no spread within reason gives the price."""
+    if not instruments:
+        return np.empty(0)
+    flows = FlowArrays(
+        np.concatenate([each.years for each in instruments]),
+        np.concatenate([each.amounts for each in instruments]),
+        np.array([len(each.years) for each in instruments]),
+    )
+    found = continuous_rates_from_pv(flows, np.array(clean_prices) + [each.accrued for each in instruments])
+    for at, (instrument, price) in enumerate(zip(instruments, clean_prices, strict=True)):
+        if instrument.options:
+            found[at] = _z_with_options(instrument, price)
+    return np.where((found > Z_LIMITS[0]) & (found < Z_LIMITS[1]), found, np.nan)
+
+
+def _z_with_options(instrument: Instrument, clean_price: float) -> float:
+    try:
+        return float(brentq(lambda z: instrument.clean_price(z) - clean_price, *Z_LIMITS, xtol=1e-12))
+    except ValueError:
+        return math.nan
+
+
+def refusal(security: Security) -> str | None:
+    """Why the method does not cover a bond (1.1), as far as its card shows."""
+    if not security.is_bond or security.currency != RUB:
+        return "not a rouble bond"
+    if security.mortgage:
+        return "a mortgage bond"
+    return None if security.coupon_kind is CouponKind.FIXED else f"its payments are {security.coupon_kind}"
+
+
+class _NoForecast(NamedTuple):
+    unpaid_days_before_put: int
+
+    def inflation_pct(self, period_start: date) -> Decimal:
+        raise CannotModel("its payments are indexed")
+
+    def coupon_rate_pct(self, period_start: date) -> Decimal:
+        raise CannotModel("its payments are floating")
+
+    def pays_at_put(self, days_accrued: int) -> bool:
+        return days_accrued > self.unpaid_days_before_put
+
+
+def instrument_of(bond: Bond, curve: Curve, parameters: Parameters) -> Instrument:
+    """To maturity or the nearest option; for a perpetual, or where the working group says so, through every option."""
+    security, forecast = bond.security, _NoForecast(parameters.unpaid_days_before_put)
+    if bond.is_floating:
+        raise CannotModel("its payments are floating")
+    offers = [
+        Horizon(day, price, kind)
+        for kind in (EventKind.PUT, EventKind.CALL)
+        for day, price in bond.offers(kind).items()
+    ]
+    end = Horizon(security.maturity or add_months(bond.on, 12 * parameters.perpetual_years), HUNDRED, "maturity")
+    if security.maturity and not set(security.ids) & set(parameters.all_options):
+        end, offers = min([end, *offers]), []
+
+    def discounted(days: Sequence[int], amounts: Sequence[Decimal]) -> tuple[Floats, Floats]:
+        years = np.array(days) / DAYS_IN_YEAR
+        return years, np.array(amounts, dtype=float) * 100 / float(bond.face) * np.exp(
+            -curve.continuous_rates(years) * years
+        )
+
+    flows = project(bond, end, forecast, Attempt(""))
+    own_flows, options = {flow.day: flow.amount for flow in flows.flows}, []
+    for offer in offers:
+        if offer.day < end.day:
+            paid = project(bond, offer, forecast, Attempt("")).flows[-1].amount - own_flows.get(offer.day, 0)
+            years, strikes = discounted([(offer.day - bond.on).days], [paid])
+            options.append(Option(float(years[0]), offer.event == EventKind.PUT, float(strikes[0])))
+    return Instrument(security, *discounted(*flows.payments), float(bond.accrued * HUNDRED / bond.face), options)

@@ -1,0 +1,58 @@
+"""The NSD's 19 rating steps (4.8, Appendix 5), and the index that stands for each (Appendix 2)."""
+
+from collections.abc import Sequence
+
+from pipeline.records.ratings import LETTERS, RANK, Scale
+from pipeline.records.shared_tables import IssuerType, RatingRow
+
+DEFAULTED = 20
+NATIONAL_STEPS = {letters: step for step, letters in enumerate(LETTERS[:16], 1)}
+NATIONAL_STEPS |= {"CCC+": 17, "CCC": 17, "CCC-": 17, "CC": 18, "C": 19}
+# The text swaps Fitch's B and B−; Moody's column beside them has the right order.
+INTERNATIONAL_STEPS = dict.fromkeys(LETTERS[: RANK["BBB-"] + 1], 1) | {"BB+": 2, "BB": 4, "BB-": 6, "B+": 8, "B": 10}
+INTERNATIONAL_STEPS |= {"B-": 12, "CCC+": 14, "CCC": 16, "CCC-": 17, "CC": 18, "C": 19}
+
+SECTORS = {IssuerType.FEDERAL: "federal", IssuerType.MUNICIPAL: "municipal"}
+CORPORATE = "corporate"
+# By sector and the last step of a band: the indices for under a year, 1 to 3 years and longer. Of two, the higher
+# spread counts. The text's RUCBTAA3YNS and RUCBTAA5YNS lack the R of the exchange's tickers.
+INDICES = {
+    CORPORATE: {
+        1: ("RUCBITR1Y", "RUCBTR3A3YNS", "RUCBTR3A5YNS"),
+        4: ("RUCBITR1Y", "RUCBTRAA3YNS", "RUCBTRAA5YNS"),
+        7: ("RUCBITR1Y", "RUCBTRA3YNS", "RUCBTRA5YNS"),
+        10: ("RUCBTRBBBNS", "RUCBTRBBBNS", "RUCBTRBBBNS RUCBTRA5YNS"),
+        11: ("RUCBTR2B3B", "RUCBTR2B3B", "RUCBTR2B3B RUCBTRA5YNS"),
+        19: ("RUCBTRB2B", "RUCBTRB2B", "RUCBTRB2B RUCBTRA5YNS"),
+    },
+    "municipal": {
+        1: ("RUMBITR1Y", "RUMBTR3A3YNS", "RUMBTR3A3YNS"),
+        4: ("RUMBITR1Y", "RUMBTRAA3YNS", "RUMBTRAA3YNS"),
+        7: ("RUMBITR1Y", "RUMBTRA3YNS", "RUMBTRA3YNS"),
+        10: ("RUMBTRBBBNS", "RUMBTRBBBNS", "RUMBTRBBBNS"),
+        19: ("RUMBITR1Y RUMBTRBBBNS", "RUMBTRA3YNS RUMBTRBBBNS", "RUMBTR3+NS RUMBTRBBBNS"),
+    },
+}
+
+
+def step_of(row: RatingRow) -> int:
+    steps = INTERNATIONAL_STEPS if row.agency.scale is Scale.INTERNATIONAL else NATIONAL_STEPS
+    return steps.get(row.rating.letters or "", DEFAULTED)
+
+
+def rating_step(by_role: Sequence[Sequence[RatingRow]]) -> int | None:
+    """International before national; the issue before its issuer and then a guarantor; and of several, the worst."""
+    for international in (True, False):
+        for rows in by_role:
+            if steps := [step_of(row) for row in rows if (row.agency.scale is Scale.INTERNATIONAL) == international]:
+                return max(steps)
+    return None
+
+
+def duration_band(duration_years: float) -> int:
+    return 0 if duration_years < 1 else 1 if duration_years <= 3 else 2
+
+
+def index_tickers(sector: str, step: int, band: int) -> list[str]:
+    bands = next((each for last, each in INDICES.get(sector, {}).items() if step <= last), None)
+    return bands[band].split() if bands else []
