@@ -30,9 +30,10 @@ class Settings:
     ca_bundle: Path | None = None
     session_close: time = time(18, 50)
     capture_time: time = time(19, 10)
-    valuation_time: time = time(23, 55)
     wait_hours: float = 12.0
     price_centre: bool = False
+    report_language: str = "en"
+    alert_email: str | None = None
 
     @classmethod
     def from_environment(cls, environment: Mapping[str, str] = os.environ) -> "Settings":
@@ -46,6 +47,12 @@ class Settings:
                     # The value stays out of the message: a URL may hold a password.
                     raise UsageError(f"{variable} must be {expected}") from None
         return cls(**values)
+
+    def as_environment(self) -> dict[str, str]:
+        """For a child process. An empty value stands for no setting."""
+        values = {name: getattr(self, name) for name in _PARSERS}
+        texts = {name: f"{value:%H:%M}" if isinstance(value, time) else value for name, value in values.items()}
+        return {f"FAIRNAV_{name.upper()}": "" if text is None else str(text) for name, text in texts.items()}
 
     def require_book(self) -> Path:
         if self.book is None:
@@ -106,7 +113,8 @@ _PARSERS: dict[str, tuple[Callable[[str], object], str]] = {
     "ca_bundle": (_existing_path, "a file or folder of certificates that exists"),
     "session_close": _TIME,
     "capture_time": _TIME,
-    "valuation_time": _TIME,
     "wait_hours": (_at_least(0), "a number of hours, 0 or more"),
     "price_centre": (_switch, "true or false"),
+    "report_language": ({"en": "en", "ru": "ru"}.__getitem__, "en or ru"),
+    "alert_email": (str, "addresses with commas between them"),
 }

@@ -94,3 +94,13 @@ CALL store.make_append_only(
 CREATE VIEW store.current_version AS
 SELECT * FROM store.version AS v
 WHERE NOT EXISTS (SELECT FROM store.version AS later WHERE (later.fund, later.date) = (v.fund, v.date) AND later.version > v.version);
+
+-- Reports made by the daily DAG. Workers share no disk with the web server that shows them.
+CREATE TABLE store.report (
+    id bigserial PRIMARY KEY,
+    version_id bigint NOT NULL REFERENCES store.version,
+    file_name text NOT NULL,
+    sha256 text NOT NULL REFERENCES store.blob
+);
+CREATE INDEX ON store.report (version_id, file_name, id);
+CALL store.make_append_only('store.report');

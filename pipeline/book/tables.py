@@ -95,10 +95,11 @@ def read_table(
     # In text, a cell past the header means a split one, and the row's later cells are all out of place.
     width = len(header) if layout.sheet is None else None
 
+    says_total = cache(lambda cell: isinstance(cell, str) and vocabulary.TOTALS.fullmatch(cell))
     rows: list[RowType] = []
     problems: list[str] = []
     for line, row in body:
-        if all(cell is None for cell in row):
+        if all(cell is None for cell in row) or (any(map(says_total, row)) and _is_totals(row)):
             continue
         place = f"{name}, row {line}"
         values, errors = _read_cells(row, readers, width)
@@ -109,7 +110,7 @@ def read_table(
                 rows.append(row_type(origin=place, **values))
             except CellError as error:
                 errors.append(error)
-        if errors and not _is_totals(row):
+        if errors:
             problems += [f"{place}{f', column {error.column}' if error.column else ''}: {error}" for error in errors]
             if len(problems) >= MAX_PROBLEMS:
                 raise BookError(*problems, f"{name}: too many problems to list them all")
@@ -145,9 +146,7 @@ def _read_cells(
 def _is_totals(row: Sequence[Any]) -> bool:
     """A line that says «Итого» and holds nothing else but figures and, at most, a currency."""
     words = [cell for cell in row if isinstance(cell, str) and re.search(r"[^\W\d]{2}", cells.UNIT.sub("", cell))]
-    return any(map(vocabulary.TOTALS.fullmatch, words)) and all(
-        vocabulary.TOTALS.fullmatch(each) or len(each) == 3 for each in words
-    )
+    return all(vocabulary.TOTALS.fullmatch(each) or len(each) == 3 for each in words)
 
 
 def _repeats(rows: Sequence[BookRow], unique: Sequence[str]) -> list[str]:

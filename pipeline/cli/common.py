@@ -74,6 +74,13 @@ format_option = click.option(
 without_quotes_option = click.option(
     "--without-quotes", is_flag=True, help="Treat a day with no stored quotes as unquoted."
 )
+threshold_option = click.option(
+    "--threshold-pct",
+    type=click.FloatRange(0, 100),
+    default=0.1,
+    show_default=True,
+    help="The share of NAV that is material.",
+)
 
 
 def is_demo() -> bool:

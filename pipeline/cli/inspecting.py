@@ -26,11 +26,6 @@ NAV_COLUMNS = (
     "is_stale",
 )
 MORE_NAV_COLUMNS = ("average_annual_nav", "statement_date", "without_quotes", "reason")
-ANALYSIS_COLUMNS = {
-    "spreads": ("group", "min_bp", "median_bp", "max_bp"),
-    "inflation": ("from_year", "to_year", "rate_pct", "linker", "term_years", "curve_pct", "real_yield_pct"),
-    "curve": ("term_years", "rate_pct"),
-}
 DEFAULT_RULEBOOK = "lider-2021"
 
 rulebook_option = click.option("--rulebook", default=DEFAULT_RULEBOOK, show_default=True)
@@ -84,14 +79,14 @@ def show_positions(fund: str, on: date, to: date | None, version: int | None, ou
 def _show_analysis(topic: str, rulebook: str, on: date, output_format: str) -> None:
     """From stored market data, so any rulebook can be shown, whether or not a fund uses it."""
     from pipeline.rules.day import Day
-    from pipeline.stages.analyse import Analysis
+    from pipeline.stages.analyse import COLUMNS, Analysis
     from pipeline.stages.job import Request, open_job
 
     analysis = Analysis(rulebook, on)
     with open_job(common.settings(), Request(on, on), offline=True) as job:
         analysis.add(topic, Day(job.market(on), job.reader.rulebook(rulebook)))
     if analysis.tables[topic] or not analysis.problems:
-        click.echo(Table.of(ANALYSIS_COLUMNS[topic], analysis.tables[topic]).render(output_format))
+        click.echo(Table.of(COLUMNS[topic], analysis.tables[topic]).render(output_format))
     if analysis.problems:
         raise analysis.problems[topic]
 
@@ -156,21 +151,12 @@ def explain(holding: str, fund: str | None, on: date, version: int | None) -> No
     click.echo("\n\n".join(parts))
 
 
-threshold_option = click.option(
-    "--threshold-pct",
-    type=click.FloatRange(0, 100),
-    default=0.1,
-    show_default=True,
-    help="The share of NAV that is material.",
-)
-
-
 @main.command()
 @common.fund_option
 @common.date_option
 @click.option("--old", type=common.VERSION, help="The earlier version. By default, the one before --new.")
 @click.option("--new", type=common.VERSION, help="The later version. By default, the latest.")
-@threshold_option
+@common.threshold_option
 @common.format_option
 @common.place_options
 def diff(fund: str, on: date, old: int | None, new: int | None, threshold_pct: float, output_format: str) -> None:

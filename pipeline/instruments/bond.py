@@ -13,6 +13,7 @@ from pipeline.market import rates
 from pipeline.market.view import REFRESH_REMEDY, Market
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR
 from pipeline.maths.rounding import HUNDRED, ZERO, round_money
+from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.market import DayResult, EventKind, ScheduleEvent
 from pipeline.records.shared_tables import CouponKind, Judgement, ScheduleRow
@@ -227,6 +228,7 @@ class Bond:
         if (stated := self._judgement(Judgement.ACCRUED)) is not None:
             return stated
         coupon = self.running_coupon
+        self._note_coupon(coupon)
         if coupon is None or coupon.start == self.on:
             return round_money(ZERO)
         if coupon.is_set:
@@ -235,6 +237,17 @@ class Bond:
             return self._exchange_accrued(coupon)
         self.notes.warn("The running coupon is not set, so it accrues at the last known rate.")
         return interest(self.face, self.last_known_rate_pct, (self.on - coupon.start).days)
+
+    def _note_coupon(self, coupon: Coupon | None) -> None:
+        if self.is_floating or self.is_indexed:
+            self.notes.note(facts.COUPON_KIND, CouponKind.FLOATING if self.is_floating else CouponKind.INDEXED)
+        if coupon:
+            self.notes.note(facts.COUPON_START, coupon.start)
+            self.notes.note("coupon period to", coupon.end)
+            self.notes.note("coupon", None if self.is_indexed else coupon.amount)
+            self.notes.note("coupon rate, %", coupon.rate_pct)
+            if at := bisect_right(self.coupons, self.on, key=lambda each: each.end):
+                self.notes.note(facts.PREVIOUS_COUPON, self.coupons[at - 1].amount)
 
     def _exchange_accrued(self, coupon: Coupon) -> Decimal:
         if self.result is None or self.result.accrued is None or self.data_day <= coupon.start:

@@ -19,6 +19,7 @@ from pipeline.market.calendars import Calendar
 from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ZERO, round_money
 from pipeline.nav import payables
+from pipeline.records import facts
 from pipeline.records.book import Fund, FundSettings
 from pipeline.records.fund_tables import PayableKind, PayableRow
 from pipeline.records.nav import Position, PositionKind
@@ -174,7 +175,7 @@ class FeeAccounts:
         notes.note("annual rate, %", (rate * HUNDRED).normalize())
         notes.note("working days in the year", year.working_days)
         notes.note("sum of the year's earlier NAVs", year.nav_sum)
-        notes.note("accrued this year", accrued)
+        notes.note(facts.FEE_ACCRUED, accrued)
         notes.note("billed against it", used)
         if year.repeated_days:
             notes.note("working days with no NAV", year.repeated_days)

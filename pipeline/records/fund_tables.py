@@ -146,3 +146,38 @@ class PayableRow(BookRow):
     def known_amount(self, on: dt.date) -> Decimal | None:
         billed = min(filter(None, [self.billed, self.paid])) if self.billed else self.date
         return self.amount if billed <= on else None
+
+
+class ReportedKind(StrEnum):
+    SECURITY = "security"
+    DEPOSIT = "deposit"
+    CASH = "cash"
+    RECEIVABLE = "receivable"
+    PAYABLE = "payable"
+    RESERVE = "reserve"
+    UNITS = "units"
+    NAV = "nav"
+    UNIT_PRICE = "unit_price"
+
+
+@dataclass(slots=True, kw_only=True)
+class ReportedRow(BookRow):
+    """A line of the depositary's statement. `value` is in the fund's currency; the rest helps to explain a break."""
+
+    unique = ("date", "kind", "id", "currency")
+    id: str | None
+    value: Decimal | None
+    date: dt.date | None = None
+    kind: ReportedKind | None = None
+    quantity: NotNegative | None = None
+    price: NotNegative | None = None
+    accrued: NotNegative | None = None
+    currency: Currency | None = None
+    exchange_rate: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind is None:
+            self.require("id", because="a row with no kind")
+        if self.kind is ReportedKind.UNITS and self.value is None:
+            self.value = self.quantity
+        self.require("value", because="every line")

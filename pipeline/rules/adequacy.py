@@ -15,6 +15,7 @@ from pipeline.errors import CannotModel, Unavailable
 from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
 from pipeline.maths.rounding import HUNDRED
+from pipeline.records import facts
 from pipeline.records.book import Strict
 from pipeline.records.market import RUB
 from pipeline.records.trail import Attempt
@@ -24,8 +25,6 @@ from pipeline.rules.step import Discount, Outcome, Passed, Price, Priced
 
 if TYPE_CHECKING:
     from pipeline.rules.day import Day
-
-TESTED, LOWEST, HIGHEST = "price with accrued", "lowest adequate price", "highest adequate price"
 
 
 class AdequacyRules(Strict):
@@ -63,9 +62,9 @@ def check_adequacy(
 
     def conclude(values: Sequence[Decimal]) -> Priced | Passed:
         lowest, highest = values
-        notes.note(TESTED, price.dirty)
-        notes.note(LOWEST, lowest)
-        notes.note(HIGHEST, highest)
+        notes.note(facts.TESTED, price.dirty)
+        notes.note(facts.LOWEST_ADEQUATE, lowest)
+        notes.note(facts.HIGHEST_ADEQUATE, highest)
         if lowest <= price.dirty <= highest:
             return Priced(price, "The price passes the adequacy test.")
         return Passed("The price fails the adequacy test.")

@@ -16,9 +16,10 @@ from pipeline.market.inflation import InflationPeriod, implied_inflation
 from pipeline.market.spreads import Spreads
 from pipeline.market.view import Market
 from pipeline.maths.rounding import HUNDRED, round_to
+from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.market import DayResult
-from pipeline.records.shared_tables import Judgement
+from pipeline.records.shared_tables import Judgement, PriceSource
 from pipeline.records.trail import Attempt
 from pipeline.rules.engine import Valuation, run_cascade
 from pipeline.rules.step import Price
@@ -156,5 +157,9 @@ class Day:
             return
         if subject.is_bond:
             notes.absorb(self.bond(subject).notes)
+            # Noted even where an earlier step won, so that the report can hold it against the price centre.
+            for row in self.book.prices.known(subject.ids, self.on, since=self.on):
+                if row.source is PriceSource.NSD:
+                    notes.note(facts.NSD_PRICE, row.price)
         if subject.default_flag and not self.is_impaired((*subject.ids, *subject.issuer_ids)):
             notes.warn("MOEX flags a default, undated, but the book has no impairment judgement.")

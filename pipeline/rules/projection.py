@@ -15,6 +15,7 @@ from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
 from pipeline.maths.discounting import FlowArrays, yields_from_pv
 from pipeline.maths.rounding import HUNDRED, round_float
+from pipeline.records import facts
 from pipeline.records.book import Strict
 from pipeline.records.trail import Attempt
 from pipeline.rules.forecasts import BondForecast
@@ -58,7 +59,7 @@ def _project(day: Day, security: Security) -> Projection:
     bond, notes = day.bond(security), Attempt("flows")
     end = horizon(day, security, notes)
     term = weighted_term_years(bond, end, day.rules.bonds.term_weights == "initial_face")
-    notes.note("weighted term, years", term)
+    notes.note(facts.TERM, term)
     forecast = BondForecast(day, bond, term, notes)
     flows = project(bond, end, forecast, notes)
     notes.note_flows(flows.flows)

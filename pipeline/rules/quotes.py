@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from pipeline.errors import NotCaptured
 from pipeline.instruments.security import Security
 from pipeline.maths.rounding import round_to
+from pipeline.records import facts
 from pipeline.records.trail import Attempt
 from pipeline.rules.step import Price, Priced
 
@@ -27,8 +28,8 @@ def mid_price(bid: Decimal, offer: Decimal) -> Decimal:
 def closing_quote(day: Day, security: Security, notes: Attempt) -> BidOffer:
     """A security with no quote gives empty sides. Holding no quotes for the day is an error, unless allowed."""
     quote = _find(day, security, notes)
-    notes.note("bid", quote.bid)
-    notes.note("offer", quote.offer)
+    notes.note(facts.BID, quote.bid)
+    notes.note(facts.OFFER, quote.offer)
     return quote
 
 

@@ -13,6 +13,11 @@ from pipeline.stages.job import Job
 from pipeline.warehouse import versions
 
 Rows = list[dict[str, Any]]
+COLUMNS = {
+    "spreads": ("group", "min_bp", "median_bp", "max_bp"),
+    "inflation": ("from_year", "to_year", "rate_pct", "linker", "term_years", "curve_pct", "real_yield_pct"),
+    "curve": ("term_years", "rate_pct"),
+}
 
 
 def curve_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:

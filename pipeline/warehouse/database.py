@@ -90,13 +90,15 @@ class Warehouse:
                 "Nothing was half published. Check PostgreSQL and FAIRNAV_DATABASE_URL, then run again.",
             ) from None
 
-    def create_database(self, name: str) -> None:
-        """Another database on the same server, if it is not there yet."""
+    def create_database(self, name: str) -> bool:
+        """Another database on the same server. False if it is there already."""
         with self.transaction(autocommit=True) as transaction:
             transaction.run("SELECT pg_advisory_lock(hashtext('fairnav databases'))")
-            if not transaction.run("SELECT 1 FROM pg_database WHERE datname = :name", name=name).scalar():
+            is_new = not transaction.run("SELECT 1 FROM pg_database WHERE datname = :name", name=name).scalar()
+            if is_new:
                 transaction.run(f'CREATE DATABASE "{name}"')
             transaction.run("SELECT pg_advisory_unlock(hashtext('fairnav databases'))")
+        return is_new
 
 
 def external_url(given: str) -> URL:

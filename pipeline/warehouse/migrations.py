@@ -42,6 +42,16 @@ def migrate(connection: Connection, target: str | None = None) -> None:
     command.upgrade(config, target)
 
 
+def grant_reading(connection: Connection, role: str) -> None:
+    if not connection.scalar(text("SELECT EXISTS (SELECT FROM pg_roles WHERE rolname = :role)"), {"role": role}):
+        raise FairnavError(f"The database has no role '{role}'", "Create it first.")
+    name = connection.dialect.identifier_preparer.quote_identifier(role)
+    connection.exec_driver_sql(
+        f"GRANT USAGE ON SCHEMA fairnav TO {name}; GRANT SELECT ON ALL TABLES IN SCHEMA fairnav TO {name};"
+        f"ALTER DEFAULT PRIVILEGES IN SCHEMA fairnav GRANT SELECT ON TABLES TO {name}"
+    )
+
+
 def run_sql(revision: str) -> None:
     """The body of every Alembic revision."""
     from alembic import op

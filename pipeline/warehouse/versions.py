@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from pipeline.errors import NotFound
 from pipeline.records.nav import Failure, Nav, Position
 from pipeline.records.trail import Trail
+from pipeline.warehouse import archive
 from pipeline.warehouse.database import Transaction, to_json
 
 
@@ -164,3 +165,20 @@ def save_analysis(transaction: Transaction, rulebook: str, on: date, content: ob
                SELECT FROM store.current_analysis WHERE rulebook = :rulebook AND date = :date AND content = :content)""",
         rulebook=rulebook, date=on, content=to_json(content),
     )  # fmt: skip
+
+
+def save_report(transaction: Transaction, version: Version, file_name: str, content: bytes) -> None:
+    sha256 = archive.sha256(content)
+    archive.save(transaction, {sha256: content})
+    transaction.run(
+        "INSERT INTO store.report (version_id, file_name, sha256) VALUES (:id, :file_name, :sha256)",
+        id=version.id, file_name=file_name, sha256=sha256,
+    )  # fmt: skip
+
+
+def stored_report(transaction: Transaction, version: Version, file_name: str) -> bytes | None:
+    sha256 = transaction.run(
+        "SELECT sha256 FROM store.report WHERE version_id = :id AND file_name = :file_name ORDER BY id DESC LIMIT 1",
+        id=version.id, file_name=file_name,
+    ).scalar()  # fmt: skip
+    return archive.load(transaction, [sha256])[sha256] if sha256 else None

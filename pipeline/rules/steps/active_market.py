@@ -14,6 +14,7 @@ from pipeline.instruments.security import Security
 from pipeline.market import rates
 from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ZERO, round_money, round_to
+from pipeline.records import facts
 from pipeline.records.market import MOEX, RUB, DayResult
 from pipeline.records.shared_tables import VenueRow
 from pipeline.records.trail import Attempt
@@ -23,9 +24,6 @@ from pipeline.rules.step import Outcome, Passed, Price, Priced, Step
 
 if TYPE_CHECKING:
     from pipeline.rules.day import Day
-
-# A price that a step weighed; reconciliation looks for the depositary's price among them.
-CANDIDATE = "candidate price"
 
 
 class Venue(NamedTuple):
@@ -51,6 +49,9 @@ def note_result(day: Day, result: DayResult, notes: Attempt) -> None:
     notes.note("trading day", day.data_day)
     notes.note("board", result.board)
     notes.note("session", result.session)
+    if result.average_yield_pct and result.duration_days:
+        notes.note(facts.EXCHANGE_YIELD, result.average_yield_pct)
+        notes.note(facts.EXCHANGE_DURATION, result.duration_days)
 
 
 def moex_venue(day: Day, security: Security, result: DayResult, price: Decimal | None) -> Venue:
@@ -115,7 +116,7 @@ class ActivityTest(Step):
             valuation_type, quoted = "1.C", mid_price(active.bid, active.offer)
         else:
             valuation_type, quoted = "1.A", active.price
-        notes.note(f"{CANDIDATE} [{valuation_type}]", quoted)
+        notes.note(f"{facts.CANDIDATE} [{valuation_type}]", quoted)
         price = day.quoted_price(security, valuation_type, quoted, venue.currency)
         if (
             valuation_type == "1.C"
@@ -143,13 +144,14 @@ class ActiveMarket(ActivityTest):
         if (result := day.result(subject)) is None:
             return Passed("MOEX has no results of the security for the day.")
         note_result(day, result, notes)
-        notes.note("P2", result.market_price_2)
+        notes.note(facts.P2, result.market_price_2)
         venue = moex_venue(day, subject, result, result.market_price_2)
         active = self.active_price(day, venue, notes)
         if isinstance(active, Passed):
             return active
         price = self.level_1_price(day, subject, venue, active, notes)
         if self.adequacy and subject.is_bond and price.type != "1.A":
+            notes.note("choice", REASONS[str(price.type)])
             return check_adequacy(day, subject, price, notes)
         return Priced(price, REASONS[str(price.type)])
 
@@ -167,7 +169,7 @@ class MainExchange(ActivityTest):
         for venue in self._venues(day, subject):
             own_notes = Attempt(venue.name)
             own_notes.note("trading day", venue.day)
-            own_notes.note("closing price", venue.price)
+            own_notes.note(facts.CLOSING_PRICE, venue.price)
             found = self.active_price(day, venue, own_notes)
             if isinstance(found, Passed):
                 notes.note(f"not active [{venue.name}]", found.reason)
@@ -227,8 +229,8 @@ def _book_venue(day: Day, rows: Sequence[VenueRow]) -> Venue:
 
     def quote(notes: Attempt) -> BidOffer:
         notes.note("quotes from", last.origin)
-        notes.note("bid", last.bid)
-        notes.note("offer", last.offer)
+        notes.note(facts.BID, last.bid)
+        notes.note(facts.OFFER, last.offer)
         return BidOffer(last.bid, last.offer)
 
     def since(first: date) -> list[VenueRow]:

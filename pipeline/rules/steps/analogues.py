@@ -14,6 +14,7 @@ from pipeline.instruments.security import Security
 from pipeline.maths.dates import DAYS_IN_YEAR
 from pipeline.maths.discounting import FlowArrays, macaulay_years
 from pipeline.maths.rounding import ONE, round_float, round_to
+from pipeline.records import facts
 from pipeline.records.market import RUB
 from pipeline.records.ratings import RANK, Scale
 from pipeline.records.shared_tables import IssuerType, MainMarket, PriceSource, VenueRow
@@ -86,7 +87,7 @@ class AnalogueYield(Step):
         rate_pct = sum(each.yield_pct * each.weight for each in analogues) / sum(
             (each.weight for each in analogues), Decimal(0)
         )
-        notes.note("discount rate, %", round_to(rate_pct, 8))
+        notes.note(facts.DISCOUNT_RATE, round_to(rate_pct, 8))
         quote = self._quote(day, subject, notes)
 
         def conclude(values: Sequence[Decimal]) -> Priced:
@@ -164,8 +165,8 @@ class AnalogueYield(Step):
         if security.main_market is MainMarket.MOEX:
             return closing_quote(day, security, notes)
         if security.main_market is MainMarket.RUSSIAN_EXCHANGE and (row := _venue_row(day, security)):
-            notes.note("bid", row.bid)
-            notes.note("offer", row.offer)
+            notes.note(facts.BID, row.bid)
+            notes.note(facts.OFFER, row.offer)
             return BidOffer(row.bid, row.offer)
         return BidOffer()
 

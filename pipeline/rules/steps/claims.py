@@ -13,6 +13,7 @@ from pipeline.instruments.security import AssetClass
 from pipeline.market import rates
 from pipeline.maths.discounting import Payments, rounded_pvs
 from pipeline.maths.rounding import ZERO, round_to
+from pipeline.records import facts
 from pipeline.records.fund_tables import Debtor
 from pipeline.records.market import RUB, RateTable
 from pipeline.records.shared_tables import Judgement
@@ -83,7 +84,7 @@ class Corridor(Step):
         rate_pct = min(max(contract_pct, market_pct * self.lower), market_pct * self.upper)
         notes.note("market rate, %", round_to(market_pct, 6))
         notes.note("contract rate, %", contract_pct)
-        notes.note("discount rate, %", round_to(rate_pct, 6))
+        notes.note(facts.DISCOUNT_RATE, round_to(rate_pct, 6))
         return rate_pct
 
 

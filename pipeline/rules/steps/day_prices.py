@@ -5,12 +5,13 @@ from __future__ import annotations
 from typing import TYPE_CHECKING
 
 from pipeline.instruments.security import Security
+from pipeline.records import facts
 from pipeline.records.market import DayResult
 from pipeline.records.trail import Attempt
 from pipeline.rules.adequacy import check_adequacy
 from pipeline.rules.quotes import closing_quote, mid_price
 from pipeline.rules.step import Outcome, Passed, Price, Priced, Step, ValuationType
-from pipeline.rules.steps.active_market import CANDIDATE, note_result
+from pipeline.rules.steps.active_market import note_result
 
 if TYPE_CHECKING:
     from decimal import Decimal
@@ -43,7 +44,7 @@ class MarketPrice2(DayPrice):
     def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
         if result.market_price_2 is None:
             return Passed("The day has no P2.")
-        notes.note(f"{CANDIDATE} [{self.type}]", result.market_price_2)
+        notes.note(f"{facts.CANDIDATE} [{self.type}]", result.market_price_2)
         if day.is_impaired((*security.ids, *security.issuer_ids)):
             return Passed("The bond is impaired.")
         price = self.at(result.market_price_2, security, result, day)
@@ -56,7 +57,7 @@ class ClosingPrice(DayPrice):
     method = "closing_price"
 
     def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
-        notes.note("closing price", result.closing_price)
+        notes.note(facts.CLOSING_PRICE, result.closing_price)
         notes.note("volume", result.volume)
         if not (result.closing_price and result.volume):
             return Passed("The day has no closing price backed by trades.")
@@ -69,7 +70,7 @@ class AveragePrice(DayPrice):
     method = "average_price"
 
     def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
-        notes.note("weighted average price", result.average_price)
+        notes.note(facts.AVERAGE_PRICE, result.average_price)
         if result.average_price is None:
             return Passed("The day has no weighted average price.")
         bid, offer = closing_quote(day, security, notes)

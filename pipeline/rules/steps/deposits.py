@@ -16,6 +16,7 @@ from pipeline.market import rates
 from pipeline.maths.dates import add_months
 from pipeline.maths.discounting import rounded_pvs
 from pipeline.maths.rounding import HUNDRED, ZERO, round_to
+from pipeline.records import facts
 from pipeline.records.market import RUB, RateTable
 from pipeline.records.names import party_name
 from pipeline.records.shared_tables import Judgement
@@ -45,7 +46,7 @@ class DepositStep(Step):
         if revoked := day.book.judgement([subject.contract.bank], day.on, Judgement.LICENCE_REVOKED):
             notes.note("licence revoked on", revoked.date)
             return Priced(Price(self.unobservable_type, ZERO, subject.currency), "The bank's licence is revoked.")
-        notes.note("principal", subject.ledger.principal)
+        notes.note(facts.PRINCIPAL, subject.ledger.principal)
         outcome: Priced | Passed
         if subject.is_live and subject.end:
             outcome = self.term_deposit(subject, subject.end, day, notes)
@@ -68,7 +69,7 @@ class DepositStep(Step):
         self, deposit: Deposit, rate_pct: Decimal, valuation_type: str, reason: str, notes: Attempt
     ) -> Priced:
         (value,) = rounded_pvs([deposit.payments], [rate_pct], places=2)
-        notes.note("discount rate, %", round_to(rate_pct, 6))
+        notes.note(facts.DISCOUNT_RATE, round_to(rate_pct, 6))
         notes.note("present value", value)
         notes.note_flows(deposit.future_flows)
         accrued = deposit.ledger.accrued

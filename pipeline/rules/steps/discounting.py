@@ -15,6 +15,7 @@ from pipeline.market import rates
 from pipeline.maths.dates import DAY, term_years
 from pipeline.maths.discounting import exact_pv
 from pipeline.maths.rounding import HUNDRED, ZERO, round_float, round_money, round_to
+from pipeline.records import facts
 from pipeline.records.shared_tables import Judgement
 from pipeline.records.trail import Attempt
 from pipeline.rules import credit
@@ -80,7 +81,7 @@ class GroupDcf(Step):
         projected = projection(day, subject, notes)
         spread = credit.credit_spread(day, credit.Borrower.of(subject), notes)
         rate_pct = curve_rate_pct(day, projected, notes) + spread.bp / HUNDRED
-        notes.note("discount rate, %", rate_pct)
+        notes.note(facts.DISCOUNT_RATE, rate_pct)
         quote = closing_quote(day, subject, notes) if self.within_quotes else BidOffer()
 
         def conclude(values: Sequence[Decimal]) -> Priced:

@@ -11,12 +11,12 @@ from pydantic import Field
 from pipeline.errors import NotCaptured, Unavailable
 from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
+from pipeline.records import facts
 from pipeline.records.market import CENTRE_PRICES
 from pipeline.records.shared_tables import NsdMethod, PriceSource
 from pipeline.records.trail import Attempt
 from pipeline.rules.adequacy import check_adequacy
 from pipeline.rules.step import ROUBLE_BONDS, Outcome, Passed, Priced, Step, ValuationType
-from pipeline.rules.steps.active_market import CANDIDATE
 
 if TYPE_CHECKING:
     from pipeline.rules.day import Day
@@ -50,7 +50,7 @@ class OutsidePrice(Step):
         )
         if row is None:
             return Passed("The book has no price from this source.", remedy)
-        notes.note(f"{CANDIDATE} [{self.source}]", row.price)
+        notes.note(f"{facts.CANDIDATE} [{self.source}]", row.price)
         notes.note("price date", row.date)
         notes.note("price from", row.origin)
         if row.date < self._oldest_allowed(day):
@@ -98,7 +98,7 @@ class PriceCentre(Step):
         if not rows or (row := rows[0]).price is None:
             notes.note("refusal", rows[0].refusal if rows else None)
             return Passed("Our price centre gives the bond no price.")
-        notes.note(f"{CANDIDATE} [{self.method}]", row.price)
+        notes.note(f"{facts.CANDIDATE} [{self.method}]", row.price)
         notes.note("price centre's method", row.method)
         notes.note("its corridor", f"{row.low} {row.high}")
         if row.method not in self.methods:

@@ -1,0 +1,75 @@
+"""Splits the change in NAV between two dates by cause. The parts add up to the kopeck.
+
+Prices, accruals and exchange rates are measured on what was held at the earlier date. Holdings take the rest: purchases,
+sales, money in and out. A coupon or a repayment only moves value into cash, so it shows in neither.
+"""
+
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from pipeline.maths.rounding import ZERO, round_money
+from pipeline.nav.comparison import pairs
+from pipeline.records import facts
+from pipeline.records.nav import LIABILITIES, NO_MONEY, Nav, Position, PositionKind
+
+
+class Attribution(NamedTuple):
+    prices: Decimal
+    accruals: Decimal
+    exchange_rates: Decimal
+    holdings: Decimal
+    fees: Decimal
+
+
+def attribute(before: Nav, after: Nav) -> Attribution:
+    prices = accruals = exchange_rates = fees = NO_MONEY
+    for old, new in pairs(before.positions, after.positions):
+        if new and new.kind == PositionKind.RESERVE:
+            fees -= _fee_accrued(new)
+        if old and old.kind == PositionKind.RESERVE:
+            # At the year's end the accrual starts again, and what was left of the reserve is released.
+            fees += _fee_accrued(old) if new and before.date.year == after.date.year else old.value
+        elif old and new and old.currency == new.currency:
+            price, accrual = _own_currency_effects(old, new, before.date)
+            prices += round_money(price * old.exchange_rate)
+            accruals += round_money(accrual * old.exchange_rate)
+            exposure = (old.local_value + price + accrual) * (-1 if old.kind in LIABILITIES else 1)
+            exchange_rates += round_money(exposure * (new.exchange_rate - old.exchange_rate))
+    holdings = after.nav - before.nav - prices - accruals - exchange_rates - fees
+    return Attribution(prices, accruals, exchange_rates, holdings, fees)
+
+
+def _fee_accrued(reserve: Position) -> Decimal:
+    return Decimal(reserve.trail.facts[facts.FEE_ACCRUED])
+
+
+def _clean(line: Position) -> Decimal:
+    return line.local_value - (line.accrued or ZERO) * (line.quantity or 1)
+
+
+def _own_currency_effects(old: Position, new: Position, since: date) -> tuple[Decimal, Decimal]:
+    """The effects of price and of accrual."""
+    accrual = (new.accrued or ZERO) - (old.accrued or ZERO)
+    if old.quantity and new.quantity:
+        # A change of face is no change of price: indexation accrues as interest does, and a repayment is cash.
+        at_new_face = _clean(old) * new.face / old.face if old.face and new.face else _clean(old)
+        price = _clean(new) * old.quantity / new.quantity - at_new_face
+        indexation = max(at_new_face - _clean(old), ZERO)
+        return price, indexation + old.quantity * (accrual + _coupon_paid(old, new, since))
+    if old.type and new.type:  # a deposit, or a discounted receivable
+        sizes = [(each.trail.facts.get(facts.PRINCIPAL), each.trail.facts.get("amount")) for each in (old, new)]
+        price = _clean(new) - _clean(old) if sizes[0] == sizes[1] else ZERO
+        return price, accrual if accrual >= 0 else new.accrued or ZERO
+    return ZERO, ZERO
+
+
+def _coupon_paid(old: Position, new: Position, since: date) -> Decimal:
+    """Where the coupon's amount is not known, what had accrued of it stands in."""
+    known = new.trail.facts
+    if facts.COUPON_START not in known:
+        return old.accrued or ZERO
+    if known[facts.COUPON_START] <= str(since):
+        return ZERO
+    amount = known.get(facts.PREVIOUS_COUPON, "none")
+    return old.accrued or ZERO if amount == "none" else Decimal(amount)

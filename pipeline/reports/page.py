@@ -1,0 +1,36 @@
+"""The report as one self-contained HTML page."""
+
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from pipeline.reports import charts
+from pipeline.reports.content import Report
+from pipeline.reports.language import Language
+
+
+@cache
+def _templates() -> Environment:
+    return Environment(
+        loader=PackageLoader("pipeline.reports"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+
+
+def render_page(report: Report, language: Language) -> bytes:
+    page = (
+        _templates()
+        .get_template("report.html")
+        .render(
+            report=report,
+            t=language,
+            frame=charts,
+            history_charts=charts.history_charts(report, language),
+            market_charts=[chart for draw in charts.MARKET_CHARTS if (chart := draw(report, language))],
+            anchors={line.key: f"line-{number}" for number, line in enumerate(report.nav.positions, 1)},
+        )
+    )
+    return page.encode()
