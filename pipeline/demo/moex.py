@@ -1,0 +1,232 @@
+"""The demo market in the wire format of MOEX ISS."""
+
+import json
+import re
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from typing import Any
+
+from pipeline.demo import market
+from pipeline.demo.universe import BONDS, SHARES, Bond, Listed, Share
+from pipeline.maths.dates import DAY, days_from
+
+Rows = list[dict[str, Any]]
+Query = Mapping[str, str]
+FIRST_DAY = date(2025, 9, 1)
+LISTED: dict[str, Listed] = {each.secid: each for each in (*BONDS.values(), *SHARES.values())}
+BOND_TYPES = {"floating": "Флоатер", "indexed": "Линкер/облигации с индексируемым"}
+
+
+def _page(name: str, rows: Rows, query: Query, cursor: bool = True) -> dict[str, Rows]:
+    start, size = int(query.get("start", 0)), min(int(query.get("limit", 20)), 100)
+    total = {f"{name}.cursor": [{"INDEX": start, "TOTAL": len(rows), "PAGESIZE": size}]} if cursor else {}
+    return {name: rows[start : start + size], **total}
+
+
+def _on_market(name: str, day: date) -> Sequence[Listed]:
+    return [each for each in BONDS.values() if each.maturity > day] if name == "bonds" else list(SHARES.values())
+
+
+def _board(security: Listed) -> str:
+    return "TQBR" if isinstance(security, Share) else "TQOB" if security.issuer.rating == "federal" else "TQCB"
+
+
+def _roubles(security: Listed, day: date) -> float:
+    """What one point of price is worth on the board, which settles in roubles."""
+    if not isinstance(security, Bond):
+        return 1
+    return (
+        security.face_on(day) / 100 * (1 if security.currency == "RUB" else market.rub_per_unit(security.currency, day))
+    )
+
+
+def _result(security: Listed, day: date) -> dict[str, Any]:
+    tape, average, close, _, _ = market.trading(security, day)
+    row = {
+        "BOARDID": _board(security),
+        "TRADEDATE": day,
+        "SECID": security.secid,
+        "NUMTRADES": len(tape),
+        "VALUE": round(sum(price * size for price, size in tape) * _roubles(security, day), 2),
+        "VOLUME": sum(size for _, size in tape),
+        "LOW": min((price for price, _ in tape), default=None),
+        "HIGH": max((price for price, _ in tape), default=None),
+        "LEGALCLOSEPRICE": close,
+        "WAPRICE": average if tape else None,
+        "MARKETPRICE2": average,
+        "CURRENCYID": "SUR",
+    }
+    if isinstance(security, Bond):
+        fair, face = market.fair(security, day), security.face_on(day)
+        row |= {
+            "FACEVALUE": face,
+            "ACCINT": round(security.accrued_on(day) * _roubles(security, day) * 100 / face, 2),
+            "YIELDATWAP": fair.yield_pct if tape else 0,
+            "DURATION": fair.duration_days,
+            "PUTOPTIONDATE": security.put,
+        }
+    return row
+
+
+def history(query: Query, today: date, name: str) -> dict[str, Rows]:
+    day, rows = date.fromisoformat(query["date"]), []
+    if FIRST_DAY <= day <= today and market.is_trading_day(day):
+        if name == "index":
+            figures = {"IMOEX": (market.stock_index(day), 0, 0)} | {
+                each: market.bond_index(each, day) for each in market.INDEX_SPREADS_BP
+            }
+            rows = [
+                dict(zip(("SECID", "TRADEDATE", "CLOSE", "YIELD", "DURATION"), (ticker, day, *each), strict=True))
+                for ticker, each in figures.items()
+            ]
+        else:
+            rows = [_result(each, day) for each in _on_market(name, day)]
+    return _page("history", rows, query)
+
+
+def _data_version(today: date) -> dict[str, Rows]:
+    return {"dataversion": [{"trade_date": today, "trade_session_date": today}]}
+
+
+def snapshot(query: Query, today: date, name: str) -> dict[str, Rows]:
+    rows = [
+        {"SECID": each.secid, "BOARDID": _board(each), "BID": day.bid, "OFFER": day.offer, "UPDATETIME": "18:55:00"}
+        for each in _on_market(name, today)
+        for day in [market.trading(each, today)]
+    ]
+    return {"marketdata": rows, **_data_version(today)}
+
+
+def trades(query: Query, today: date) -> dict[str, Rows]:
+    tape = [(each, *trade) for each in _on_market("bonds", today) for trade in market.trading(each, today).tape]
+    first = int(query.get("tradeno", 0))
+    rows = [
+        {
+            "TRADENO": number,
+            "SECID": bond.secid,
+            "BOARDID": _board(bond),
+            "PRICE": price,
+            "QUANTITY": size,
+            "VALUE": round(price * size * _roubles(bond, today), 2),
+        }
+        for number, (bond, price, size) in enumerate(tape[first : first + int(query["limit"])], first + 1)
+    ]
+    return {"trades": rows, **_data_version(today)}
+
+
+def curve(query: Query, today: date) -> dict[str, Rows]:
+    day = date.fromisoformat(query["date"])
+    parameters = {name.upper(): float(value) for name, value in market.curve_parameters(day)._asdict().items()}
+    return {"params": [{"tradedate": day, **parameters}] if day <= today and market.is_trading_day(day) else []}
+
+
+def calendar(query: Query, today: date) -> dict[str, Rows]:
+    closed = [
+        day for day in days_from(FIRST_DAY, date(2026, 12, 31)) if day.weekday() < 5 and not market.is_trading_day(day)
+    ]
+    return {
+        "timetable": [{"week_day": number, "is_work_day": int(number <= 5)} for number in range(1, 8)],
+        "dailytable": [{"date": day, "is_work_day": 0} for day in closed],
+    }
+
+
+def _group(security: Listed) -> str:
+    return security.group if isinstance(security, Share) else "stock_bonds"
+
+
+def search(query: Query, today: date) -> dict[str, Rows]:
+    rows = [
+        {
+            "secid": each.secid,
+            "isin": each.isin,
+            "group": _group(each),
+            "emitent_title": each.issuer.name,
+            "emitent_inn": each.issuer.inn,
+        }
+        for each in LISTED.values()
+        if query["q"] in (each.secid, each.isin)
+    ]
+    return {"securities": rows}
+
+
+def description(query: Query, today: date, secid: str) -> dict[str, Rows]:
+    fields: dict[str, object] = {}
+    if found := LISTED.get(secid):
+        fields = {
+            "SECID": secid,
+            "ISIN": found.isin,
+            "SHORTNAME": found.name,
+            "GROUP": _group(found),
+            "TYPE": "common_share",
+            "FACEUNIT": "SUR",
+        }
+    if isinstance(found, Bond):
+        fields |= {
+            "TYPE": found.issuer.moex_type,
+            "FACEUNIT": found.currency.replace("RUB", "SUR"),
+            "ISSUEDATE": found.periods[0].start,
+            "INITIALFACEVALUE": 1000,
+            "BOND_TYPE": BOND_TYPES.get(found.kind, "Фикс с известным купоном"),
+            **({"BOND_SUBTYPE": "Бессрочные"} if found.kind == "perpetual" else {"MATDATE": found.maturity}),
+            **({"SECSUBTYPE": "Облигации с ипотечным покрытием"} if found.kind == "mortgage" else {}),
+            **found.card,
+        }
+    return {"description": [{"name": name, "value": str(value)} for name, value in fields.items()]}
+
+
+def bondization(query: Query, today: date, secid: str) -> dict[str, Rows]:
+    bond = LISTED[secid]
+    assert isinstance(bond, Bond)
+    coupons, repayments = [], []
+    for period in bond.periods:
+        is_set = period.start <= today if bond.kind == "floating" else period.end <= (bond.put or date.max)
+        amount = bond.interest(
+            min(period.end - DAY, today) if bond.kind == "indexed" else period.start, bond.period_days
+        )
+        if bond.rate_pct:
+            coupons.append(
+                {
+                    "startdate": period.start,
+                    "coupondate": period.end,
+                    "value": amount if is_set else None,
+                    "valueprc": bond.rate_pct if is_set else None,
+                }
+            )
+        if period.repaid and bond.kind != "perpetual":
+            repayments.append(
+                {"amortdate": period.end, "value": bond.face_on(today) if bond.kind == "indexed" else period.repaid}
+            )
+    offers = [{"offerdate": bond.put, "price": 100, "offertype": "Оферта"}] if bond.put else []
+    return (
+        _page("coupons", coupons, query)
+        | _page("amortizations", repayments, query)
+        | _page("offers", offers, query, cursor=False)
+    )
+
+
+ROUTES: dict[str, Callable[..., dict[str, Rows]]] = {
+    r"history/engines/stock/markets/(bonds|shares|index)/securities": history,
+    r"engines/stock/markets/(bonds|shares)/securities": snapshot,
+    r"engines/stock/markets/\w+/secstats": lambda query, today: {"secstats": []},
+    r"engines/stock/markets/bonds/trades": trades,
+    r"engines/stock/zcyc": curve,
+    r"engines/stock": calendar,
+    r"securities": search,
+    r"securities/([^/]+)": description,
+    r"statistics/engines/stock/markets/bonds/bondization/(\w+)": bondization,
+}
+
+
+def encode(blocks: Mapping[str, Rows]) -> bytes:
+    tables = {
+        name: {"columns": list(rows[0]) if rows else [], "data": [list(row.values()) for row in rows]}
+        for name, rows in blocks.items()
+    }
+    return json.dumps(tables, default=str, ensure_ascii=False).encode()
+
+
+def blocks_for(path: str, query: Query, today: date) -> dict[str, Rows] | None:
+    for pattern, handler in ROUTES.items():
+        if match := re.fullmatch(rf"/iss/{pattern}\.json", path):
+            return handler(query, today, *match.groups())
+    return None

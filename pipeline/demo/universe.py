@@ -1,0 +1,183 @@
+"""The demo's securities, and how each trades."""
+
+import random
+from dataclasses import dataclass, field
+from datetime import date
+from enum import Enum, auto
+from functools import cached_property
+from typing import Any, NamedTuple
+
+from stdnum import isin
+
+from pipeline.maths.dates import DAY
+
+SEED = 2026
+FIRST_NAV_DAY, LAST_DAY = date(2026, 2, 3), date(2026, 2, 16)
+SPREADS_BP = {"AAA": 70, "AA": 170, "A": 260, "BBB": 560, "B": 900, "": 900, "federal": 0}
+
+
+class Trading(Enum):
+    ACTIVE = auto()
+    BID_ABOVE = auto()  # the day's price is below the closing bid
+    OFFER_BELOW = auto()
+    THIN = auto()  # a price, but too few trades
+    NO_CLOSE = auto()  # trades and quotes, but no closing price
+    BID_ONLY = auto()
+    SILENT = auto()
+
+
+class Issuer(NamedTuple):
+    name: str
+    inn: str
+    rating: str
+    industry: str
+    moex_type: str = "exchange_bond"
+
+
+class Period(NamedTuple):
+    start: date
+    end: date
+    face: float
+    repaid: float
+
+
+@dataclass(frozen=True, eq=False)
+class Listed:
+    secid: str
+    name: str
+    issuer: Issuer
+    trading: Trading = Trading.ACTIVE
+    silent_from: date = date.max
+
+    @property
+    def isin(self) -> str:
+        return self.secid if self.secid.startswith(("RU", "XS")) else code(f"RU000D{self.secid[2:7]:0<5}")
+
+    def trading_on(self, day: date) -> Trading:
+        return Trading.SILENT if day >= self.silent_from else self.trading
+
+
+@dataclass(frozen=True, eq=False)
+class Share(Listed):
+    price: float = 100
+    beta: float = 1
+    group: str = "stock_shares"
+
+
+@dataclass(frozen=True, eq=False)
+class Bond(Listed):
+    maturity: date = date(2028, 6, 14)
+    rate_pct: float = 14
+    period_days: int = 182
+    kind: str = "fixed"  # or floating, indexed, perpetual, mortgage
+    instalments: int = 1
+    put: date | None = None
+    currency: str = "RUB"
+    extra_bp: float = 0
+    card: dict[str, str] = field(default_factory=dict)
+
+    @cached_property
+    def periods(self) -> list[Period]:
+        count = (self.maturity - date(2024, 6, 1)).days // self.period_days
+        periods, face = [], 1000.0
+        for left in range(count, 0, -1):
+            end = self.maturity - (left - 1) * self.period_days * DAY
+            repaid = 1000 / self.instalments if left <= self.instalments else 0
+            periods.append(Period(end - self.period_days * DAY, end, face, repaid))
+            face -= repaid
+        return periods
+
+    def face_on(self, day: date) -> float:
+        indexed = 1.06 ** ((day - self.periods[0].start).days / 365) if self.kind == "indexed" else 1
+        return round(next((each.face for each in self.periods if each.end > day), 0) * indexed, 2)
+
+    def interest(self, day: date, days: int) -> float:
+        return round(self.face_on(day) * self.rate_pct * days / 36_500 + 1e-9, 2)
+
+    def accrued_on(self, day: date) -> float:
+        return next((self.interest(day, (day - each.start).days) for each in self.periods if each.end > day), 0)
+
+
+def code(first_eleven: str) -> str:
+    return first_eleven + str(isin.calc_check_digit(first_eleven))
+
+
+STATE = Issuer("Demo Treasury", "9900000000", "federal", "state", "ofz_bond")
+RAIL = Issuer("Demo Rail", "9900000011", "AAA", "transport")
+BANK = Issuer("Demo Bank", "9900000022", "AAA", "banks")
+POWER = Issuer("Demo Power", "9900000033", "AA", "power")
+STEEL = Issuer("Demo Steel", "9900000044", "AA", "metals")
+GRID = Issuer("Demo Grid", "9900000055", "AA", "power")
+SHOPS = Issuer("Demo Shops", "9900000066", "A", "retail")
+HOMES = Issuer("Demo Homes", "9900000077", "BBB", "construction")
+FARMS = Issuer("Demo Farms", "9900000088", "", "food_and_farming")
+MINES = Issuer("Demo Mines", "9900000099", "B", "mining")
+PORTS = Issuer("Demo Ports", "9900000101", "AA", "transport")
+REGION = Issuer("Demo Region", "9900000112", "AA", "municipalities", "subfederal_bond")
+ISSUERS = (RAIL, BANK, POWER, STEEL, GRID, SHOPS, HOMES, FARMS, MINES, PORTS, REGION)
+
+BONDS: dict[str, Bond] = {}  # by the role that it plays in the demo's book
+
+
+def _bond(
+    role: str, issuer: Issuer, maturity: str, rate_pct: float, trading: Trading = Trading.ACTIVE, **terms: Any
+) -> None:
+    secid = terms.pop("secid", None) or code(f"RU000DEMO{len(BONDS):02}")
+    name = f"{issuer.name} {role.partition('#')[0]}".strip() + f" {maturity[:4]}"
+    BONDS[role] = Bond(secid, name, issuer, trading, maturity=date.fromisoformat(maturity), rate_pct=rate_pct, **terms)
+
+
+SILENT, KEY_RATE_PLUS_2 = Trading.SILENT, {"COUPON_BENCHMARK": "RREFKEYR", "COUPON_BENCHMARK_SPREAD": "2.00"}
+_bond("short", STATE, "2027-05-19", 9)
+_bond("medium", STATE, "2030-09-18", 12, Trading.BID_ABOVE)
+_bond("long", STATE, "2036-03-12", 13, Trading.OFFER_BELOW)
+_bond("linker A", STATE, "2028-02-02", 2.5, kind="indexed", secid="SU52002RMFS1")
+_bond("linker B", STATE, "2030-07-17", 2.5, kind="indexed", secid="SU52003RMFS9")
+_bond("linker C", STATE, "2032-03-17", 2.5, kind="indexed", secid="SU52004RMFS7")
+_bond("linker D", STATE, "2033-10-12", 2.5, SILENT, kind="indexed")
+_bond("linker E", STATE, "2036-05-14", 2.5, SILENT, kind="indexed")
+_bond("floater A", STATE, "2028-10-18", 15.6, kind="floating", period_days=91, secid="SU29015RMFS3", extra_bp=40)
+_bond("floater B", STATE, "2029-07-18", 15.6, kind="floating", period_days=91, secid="SU29019RMFS5", extra_bp=55)
+_bond("bullet", RAIL, "2028-08-09", 14.5)
+_bond("bid", POWER, "2028-04-12", 15, Trading.BID_ABOVE)
+_bond("mid", STEEL, "2027-11-17", 16, Trading.OFFER_BELOW, extra_bp=165)
+_bond("thin", SHOPS, "2027-09-15", 17, Trading.THIN)
+_bond("priced by NSD", GRID, "2029-01-17", 15.5, SILENT)
+_bond("amortising", HOMES, "2027-05-12", 19, SILENT, period_days=91, instalments=8)
+_bond("put", POWER, "2034-03-15", 16, SILENT, put=date(2027, 3, 29))
+_bond("zero", RAIL, "2027-08-18", 0, SILENT)
+_bond("unrated", FARMS, "2027-06-16", 22, SILENT, period_days=30)
+_bond("mispriced", SHOPS, "2028-10-11", 16, Trading.BID_ABOVE, extra_bp=700)
+_bond("fading", PORTS, "2028-03-15", 15, silent_from=LAST_DAY)
+_bond("stopped", STEEL, "2028-01-19", 15, silent_from=date(2026, 1, 28))
+_bond("key rate", RAIL, "2028-11-15", 18, SILENT, kind="floating", period_days=30, card=KEY_RATE_PLUS_2)
+_bond("capped", GRID, "2029-05-16", 16.5, SILENT, kind="floating", period_days=91)
+_bond("long rate", PORTS, "2031-02-19", 16, SILENT, kind="floating")
+_bond("best of two", RAIL, "2031-06-18", 17, SILENT, kind="floating")
+_bond("GDP-linked", RAIL, "2030-04-17", 14, SILENT, kind="floating")
+_bond("mortgage", BANK, "2035-01-24", 13, SILENT, kind="mortgage", period_days=91, instalments=40)
+_bond("perpetual", RAIL, "2029-10-17", 16, SILENT, kind="perpetual")
+_bond("subordinated", BANK, "2030-12-11", 17, SILENT, card={"SECSUBTYPE": "Субординированные облигации"})
+_bond("matured", SHOPS, "2026-02-13", 12)
+_bond("impaired", MINES, "2027-12-15", 18, Trading.THIN, extra_bp=2000)
+_bond("regional", REGION, "2028-12-13", 14, instalments=4)
+_bond("no close", GRID, "2027-10-13", 15, Trading.NO_CLOSE)
+_bond("bid only", GRID, "2028-07-12", 15, Trading.BID_ONLY)
+_bond("dollar", STEEL, "2029-04-18", 6.5, currency="USD")
+_bond("dollar illiquid", POWER, "2030-06-12", 6, SILENT, currency="USD")
+_draws = random.Random(SEED)
+for _issuer in ISSUERS[:7]:
+    for _year in (2026, 2027, 2028, 2030):
+        _maturity = f"{_year}-{_draws.randint(7, 12):02}-{_draws.randint(10, 25)}"
+        _bond(f"#{len(BONDS)}", _issuer, _maturity, _draws.randint(26, 34) / 2, extra_bp=_draws.gauss(0, 12))
+
+SHARES = {
+    share.secid: share
+    for share in (
+        Share("DRAIL", "Demo Rail ord.", RAIL, price=312, beta=0.9),
+        Share("DBANK", "Demo Bank ord.", BANK, Trading.BID_ABOVE, price=148, beta=1.2),
+        Share("DSTEEL", "Demo Steel ord.", STEEL, silent_from=date(2026, 2, 10), price=1240, beta=1.4),
+        Share("DSHOP", "Demo Shops ord.", SHOPS, SILENT, price=64),
+        Share("DFUND", "Demo index fund units", BANK, price=17, group="stock_ppif"),
+    )
+}
