@@ -17,7 +17,7 @@ from pipeline.instruments.bond_flows import project
 from pipeline.instruments.security import Security
 from pipeline.market.curve import Curve
 from pipeline.maths.dates import DAYS_IN_YEAR, add_months
-from pipeline.maths.discounting import FlowArrays, Floats, continuous_rates_from_pv
+from pipeline.maths.discounting import Floats, FlowArrays, continuous_rates_from_pv
 from pipeline.maths.rounding import HUNDRED
 from pipeline.records.market import RUB, EventKind
 from pipeline.records.shared_tables import CouponKind

@@ -1,0 +1,52 @@
+# Each target sets up what it needs in .venv, from Python 3.11 alone.
+PYTHON ?= $(shell command -v python3.11 || command -v python3)
+BIN := .venv/bin
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt --editable
+
+.PHONY: demo up test test-system lint bench studies
+
+demo: .venv/core
+	$(BIN)/fairnav demo
+
+# make up ARGS=--demo
+up: .venv/airflow
+	$(BIN)/fairnav up $(ARGS)
+
+test: .venv/dev
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+
+# A real scheduler with a browser, and Celery workers with Redis. It takes some minutes.
+test-system: .venv/dev
+	.ci/system-packages chromium redis-server
+	$(BIN)/pytest -m system $(ARGS)
+
+lint: .venv/dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/dev
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+# The measured accuracy that the docs quote.
+studies: .venv/dev
+	$(BIN)/python -m benchmarks.studies $(ARGS)
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/core: pyproject.toml requirements.txt | $(BIN)/python
+	@echo "Installing fairnav into .venv"
+	$(INSTALL) .
+	touch $@
+
+.venv/airflow: pyproject.toml requirements.txt | $(BIN)/python
+	@echo "Installing fairnav and Airflow into .venv"
+	$(INSTALL) '.[airflow]'
+	touch .venv/core $@
+
+.venv/dev: pyproject.toml requirements.txt | $(BIN)/python
+	@echo "Installing fairnav, Airflow and the test tools into .venv"
+	$(INSTALL) '.[airflow,dev]'
+	touch .venv/core .venv/airflow $@

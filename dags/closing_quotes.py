@@ -1,0 +1,42 @@
+"""Captures the closing quotes and trades just after the main session, once the feed's 15-minute delay has passed.
+
+They exist only on the day. If this run fails, run it again **this evening**, before trading ends at 23:50 in Moscow.
+"""
+
+from datetime import timedelta
+from typing import Any
+
+from airflow.sdk import CronTriggerTimetable, dag, get_current_context, task
+from airflow.sdk.exceptions import AirflowSkipException
+
+from pipeline.orchestration.wiring import CAPTURE_DAG, START, call, policy
+from pipeline.settings import Settings
+
+SETTINGS = Settings.from_environment()
+AT = SETTINGS.capture_time
+
+
+@dag(
+    dag_id=CAPTURE_DAG,
+    # Every day, since some Saturdays trade. The task asks the exchange's calendar.
+    schedule=CronTriggerTimetable(f"{AT.minute} {AT.hour} * * *", timezone="Europe/Moscow"),
+    start_date=START,
+    catchup=False,
+    max_active_runs=1,
+    default_args=policy(SETTINGS, retries=3, retry_minutes=2),
+    doc_md=__doc__,
+    tags=["fairnav"],
+)
+def closing_quotes() -> None:
+    @task(execution_timeout=timedelta(minutes=20), priority_weight=100)
+    def capture() -> Any:
+        run = get_current_context()["dag_run"]
+        captured = call("capture", run.logical_date, run.run_type != "manual", always_retry=True)
+        if captured is None:
+            raise AirflowSkipException("The exchange does not trade today.")
+        return captured
+
+    capture()
+
+
+closing_quotes()

@@ -1,0 +1,97 @@
+"""Values every fund once the exchange has published a day, and publishes the NAVs.
+
+A day's run starts at the following midnight in Moscow. Trigger it with a `date` to rerun the past.
+Each task's log and XCom hold its result, and a fund's `report` task has buttons that open the report.
+"""
+
+from datetime import timedelta
+from typing import Any
+
+from airflow.sdk import CronDataIntervalTimetable, Param, TaskGroup, dag, get_current_context, task, task_group
+
+from pipeline.orchestration.wiring import START, VALUATION_DAG, WriteReports, call, is_unfinished, label_with, policy
+from pipeline.settings import Settings
+
+SOURCES = ("moex_terms", "moex_results", "moex_curve_and_indices", "bank_of_russia")
+FORM: dict[str, Any] = {
+    "date": Param(None, type=["null", "string"], format="date", description="By default, the last working day."),
+    "to": Param(None, type=["null", "string"], format="date", description="The last date of a range."),
+    "funds": Param([], type=["null", "array"], items={"type": "string"}, description="One to a line. By default, all."),
+    "refresh": Param(False, type="boolean", description="Ask the sources again for what is already stored."),
+    "without_quotes": Param(False, type="boolean", description="Treat a day with no stored quotes as unquoted."),
+    "stale": Param(False, type="boolean", description="Rerun only the dates that rest on a restated one."),
+    "reason": Param(None, type=["null", "string"], description="Stored with any new version."),
+}
+# A waiting task holds no worker. It gives way at FAIRNAV_WAIT_HOURS; the time-out is only a backstop.
+WAITING: dict[str, Any] = {"mode": "reschedule", "poke_interval": timedelta(minutes=5), "timeout": timedelta(days=21)}
+# A source that fails stops only the holdings that need it, so later tasks run whatever came before.
+REGARDLESS: dict[str, Any] = {"trigger_rule": "all_done"}
+PER_FUND: dict[str, Any] = {"map_index_template": "{{ fund_name }}"}
+
+
+@dag(
+    dag_id=VALUATION_DAG,
+    # Every day, since some Saturdays are working days. The first task asks the calendars.
+    schedule=CronDataIntervalTimetable("0 0 * * *", timezone="Europe/Moscow"),
+    start_date=START,
+    catchup=False,
+    max_active_runs=4,
+    params=FORM,
+    default_args=policy(Settings.from_environment(), retries=2, retry_minutes=1),
+    doc_md=__doc__,
+    tags=["fairnav"],
+)
+def daily_valuation() -> None:
+    @task.short_circuit
+    def choose_dates() -> Any:
+        context = get_current_context()
+        run = context["dag_run"]
+        return call(
+            "choose_dates", context["params"], run.logical_date, None if run.run_type == "manual" else is_unfinished
+        )
+
+    @task.sensor(**WAITING)
+    def wait_for_market_data(request: Any) -> Any:
+        return call("market_is_ready", request)
+
+    @task
+    def ingest(request: Any, source: str) -> Any:
+        return call("ingest", request, source)
+
+    @task(**REGARDLESS)
+    def spreads_and_inflation(request: Any) -> Any:
+        return call("analyse", request)
+
+    @task(**REGARDLESS)
+    def price_centre(request: Any) -> Any:
+        return call("price_centre", request)
+
+    @task(**REGARDLESS)
+    def list_funds(request: Any) -> Any:
+        return call("list_funds", request)
+
+    @task.sensor(**WAITING, **PER_FUND)
+    def wait_for_statement(request: Any, fund: Any) -> Any:
+        return call("statement_is_ready", request, label_with(fund))
+
+    @task(**PER_FUND)
+    def value_and_publish(request: Any, fund: Any) -> Any:
+        return call("publish", request, label_with(fund))
+
+    request = choose_dates()
+
+    @task_group(group_id="fund")
+    def each_fund(fund: Any) -> None:
+        published = value_and_publish(request, fund)
+        wait_for_statement(request, fund) >> published
+        WriteReports(task_id="report", request=request, fund=fund, published=published, **PER_FUND)
+
+    with TaskGroup("ingest_and_validate") as sources:
+        for source in SOURCES:
+            ingest.override(task_id=source)(request, source)
+    funds = list_funds(request)
+    wait_for_market_data(request) >> sources >> [spreads_and_inflation(request), price_centre(request)] >> funds
+    each_fund.expand(fund=funds)
+
+
+daily_valuation()

@@ -1,0 +1,1 @@
+"""fairnav under Airflow: what the DAGs' tasks do, the UI plugin, and a local set-up."""

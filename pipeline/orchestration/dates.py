@@ -1,0 +1,65 @@
+"""Which dates a DAG run is about, and how long it waits for them. Nothing here needs Airflow."""
+
+from collections.abc import Callable, Mapping
+from datetime import date, datetime, time, timedelta
+from typing import Any
+
+from pipeline.errors import UsageError
+from pipeline.market.calendars import Calendar
+from pipeline.maths.dates import DAY, MOSCOW, moscow_date
+from pipeline.stages.job import FIRST_CURVE_DATE, Request
+
+
+def start_of(day: date) -> datetime:
+    """The logical date of a day's scheduled run, which starts when that day ends."""
+    return datetime.combine(day, time(), MOSCOW)
+
+
+def default_date(logical_date: datetime | None, now: datetime, working: Calendar) -> date:
+    """The logical date's day in Moscow once that is over. A manual run with none, or with the form's own "now",
+    means the last working day."""
+    today = moscow_date(now)
+    return day if logical_date and (day := moscow_date(logical_date)) < today else working.before(today)
+
+
+def first_unfinished(day: date, is_unfinished: Callable[[datetime], bool]) -> date:
+    """The start of the unbroken row of earlier days whose own runs have not finished.
+
+    A run takes those days on itself, oldest first. Waiting for them instead would deadlock a backfill that runs
+    backwards; and a date that is valued twice adds no version.
+    """
+    while day > FIRST_CURVE_DATE and is_unfinished(start_of(day - DAY)):
+        day -= DAY
+    return day
+
+
+def request_for(
+    params: Mapping[str, Any],
+    logical_date: datetime | None,
+    now: datetime,
+    working: Calendar,
+    is_unfinished: Callable[[datetime], bool] | None = None,
+) -> Request:
+    """`is_unfinished` is for scheduled and backfill runs, which stand in a row with others."""
+    given, to = (date.fromisoformat(params[name]) if params.get(name) else None for name in ("date", "to"))
+    if params.get("stale"):
+        first, last = given or FIRST_CURVE_DATE, to or moscow_date(now)
+    elif given:
+        first, last = given, to or given
+    elif to:
+        raise UsageError("`to` is given without `date`")
+    else:
+        last = default_date(logical_date, now, working)
+        first = first_unfinished(last, is_unfinished) if is_unfinished else last
+    flags = {name: bool(params.get(name)) for name in ("refresh", "without_quotes")}
+    return Request(
+        first, last, tuple(params.get("funds") or ()), reason=params.get("reason") or None, stale_only=bool(params.get("stale")), started_at=now, **flags
+    )  # fmt: skip
+
+
+def deadline(day: date, working: Calendar, wait_hours: float) -> datetime:
+    """Waiting ends this far into the next working day. So a run for a date long past does not wait at all."""
+    following = day + DAY
+    while following not in working:
+        following += DAY
+    return start_of(following) + timedelta(hours=wait_hours)
