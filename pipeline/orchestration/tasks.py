@@ -136,7 +136,7 @@ def ingest(message: Message, source: str) -> list[dict[str, str]]:
         (
             *check,
             len(each),
-            "FAILED" if any(each) else "passed",
+            "passed" if not any(each) else "warned" if check[2] == data.Severity.WARNING else "FAILED",
             ", ".join([name for failed in each for name in failed][:10]),
         )
         for check, each in by_check.items()
