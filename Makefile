@@ -13,7 +13,7 @@ up: .venv/airflow
 	$(BIN)/fairnav up $(ARGS)
 
 test: .venv/dev
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
 # A real scheduler with a browser, and Celery workers with Redis. It takes some minutes.
 test-system: .venv/dev

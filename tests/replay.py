@@ -61,6 +61,11 @@ class Replay:
                     row[at] = value
 
     @property
+    def next_fault(self):
+        options = self._module.OPTIONS
+        return options.fault if (self._module.Handler.matches + 1) % options.every == 0 else None
+
+    @property
     def requests(self):
         return self._module.Handler.requests
 

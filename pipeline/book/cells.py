@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 from stdnum import isin
@@ -63,7 +64,7 @@ class CommaUse(NamedTuple):
 
 def clean(cell: Any) -> Any:
     """Text without stray spaces and invisible marks, or Excel's ="007" wrapper. An empty cell gives None."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or cell.isalnum():
         return cell
     cell = " ".join(INVISIBLE.sub("", cell).split())
     if cell.startswith('="') and cell.endswith('"'):
@@ -85,6 +86,8 @@ def _bare_number(cell: str) -> tuple[str, str]:
 
 def number(cell: Any, commas: CommaUse, takes_percent: bool) -> Decimal:
     shown = text(cell)
+    if shown.isascii() and shown.isdigit() and len(shown) <= MAX_WHOLE_DIGITS:
+        return Decimal(shown)
     if shown.endswith("%") and not takes_percent:
         raise CellError(f"'{shown}' is a percentage, and this column is not")
     sign, digits = _bare_number(shown)
@@ -158,6 +161,7 @@ def _checked_isin(candidate: str) -> str:
     return candidate
 
 
+@lru_cache(maxsize=100_000)  # every fund names the same securities, day after day
 def code(cell: Any) -> str:
     candidate = latin(text(cell).translate(DASHES).replace(" ", "").lstrip("'"))
     if not CODE.fullmatch(candidate):

@@ -4,7 +4,7 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -29,7 +29,7 @@ class Layout(NamedTuple):
     """One way to see a file as a table: a workbook's sheet, or text cut at one delimiter."""
 
     sheet: str | None
-    top: list[NumberedRow]
+    top: Iterable[NumberedRow]
     rows: Iterator[NumberedRow]
 
 
@@ -48,7 +48,7 @@ def decode(content: bytes, name: str) -> str:
     raise BookError(f"{name}: it is not text in UTF-8, UTF-16 or windows-1251. Save it as CSV UTF-8 or XLSX.")
 
 
-def layouts(content: bytes, name: str) -> list[Layout]:
+def layouts(content: bytes, name: str) -> Iterable[Layout]:
     if content.startswith(OLD_EXCEL):
         raise BookError(f"{name}: it is an old or password-protected Excel file. Save it as XLSX or CSV.")
     if content.startswith(b"PK\x03\x04"):
@@ -63,16 +63,13 @@ def layouts(content: bytes, name: str) -> list[Layout]:
     text = re.sub(r"\r+\n|\r", "\n", decode(content, name))
     if text.count("\n") > MAX_ROWS:
         raise BookError(f"{name}: it has more than {MAX_ROWS:,} rows")
-    return [Layout(None, _top(text, delimiter), _text_rows(text, delimiter, name)) for delimiter in DELIMITERS]
+    return (Layout(None, _top(text, delimiter), _text_rows(text, delimiter, name)) for delimiter in DELIMITERS)
 
 
-def _top(text: str, delimiter: str) -> list[NumberedRow]:
+def _top(text: str, delimiter: str) -> Iterator[NumberedRow]:
     """Line by line, so that a stray quote in a title cannot swallow the header."""
-    lines = islice(io.StringIO(text[:100_000]), HEADER_WITHIN_ROWS)
-    return [
-        (number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
-        for number, line in enumerate(lines, 1)
-    ]
+    for number, line in enumerate(islice(io.StringIO(text[:100_000]), HEADER_WITHIN_ROWS), 1):
+        yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
 
 
 def _text_rows(text: str, delimiter: str, name: str) -> Iterator[NumberedRow]:

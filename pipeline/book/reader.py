@@ -164,15 +164,18 @@ class FundReader:
                 f"{self._folder}holdings has no statement for {on}" + (f"; the last is of {last}" if last else ""),
                 "Add the day's rows, or let the last statement stand with carry_holdings_days in fund.toml.",
             )
-        if day in self._rows:
-            return Statement(day, self._rows[day])
+        if day not in self._rows:
+            self._rows[day] = self._read_dated_file(day)
+        return Statement(day, self._rows[day])
+
+    def _read_dated_file(self, day: date) -> list[HoldingRow]:
         name = self._statement_files[day]
         rows = read_table(self._files.read(name), name, HoldingRow, _security_code)
         if strays := [
             f"{row.origin}, column date: {row.date} is not the file's date" for row in rows if row.date != day
         ]:
             raise BookError(*strays)
-        return Statement(day, rows)
+        return rows
 
     def file_names(self, statement: Statement) -> list[str]:
         return [*self._own_files, self._statement_files[statement.date]]

@@ -1,7 +1,7 @@
 """The one reader of every table: finds the header, reads each row into its type, and lists all problems at once."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, fields
 from datetime import date
 from decimal import Decimal
@@ -61,7 +61,8 @@ class Column(NamedTuple):
         return int(value) if self.kind is int else value
 
 
-def columns_of(row_type: type[BookRow]) -> list[Column]:
+@cache
+def columns_of(row_type: Any) -> list[Column]:
     hints, columns = get_type_hints(row_type, include_extras=True), []
     for field in fields(row_type):
         if field.name != "origin":
@@ -79,12 +80,7 @@ def read_table(
     """`adjust` may change a row's values where one cell's meaning depends on another."""
     columns = columns_of(row_type)
     layout, (header_line, header), places = _find_header(grid.layouts(content, name), columns, name)
-    cleaned = cache(cells.clean)
-    body = [
-        (line, [cleaned(cell) if type(cell) is str else cell for cell in row])
-        for line, row in layout.rows
-        if line > header_line and row != header
-    ]
+    body = [(line, list(map(cells.clean, row))) for line, row in layout.rows if line > header_line and row != header]
     numeric = [places[column.name] for column in columns if column.is_numeric and column.name in places]
     commas = cells.CommaUse.of(row[at] for _, row in body for at in numeric if at < len(row))
     readers = [
@@ -95,11 +91,15 @@ def read_table(
     # In text, a cell past the header means a split one, and the row's later cells are all out of place.
     width = len(header) if layout.sheet is None else None
 
-    says_total = cache(lambda cell: isinstance(cell, str) and vocabulary.TOTALS.fullmatch(cell))
+    totals = {
+        cell
+        for cell in {cell for _, row in body for cell in row}
+        if isinstance(cell, str) and vocabulary.TOTALS.fullmatch(cell)
+    }
     rows: list[RowType] = []
     problems: list[str] = []
     for line, row in body:
-        if all(cell is None for cell in row) or (any(map(says_total, row)) and _is_totals(row)):
+        if row.count(None) == len(row) or (not totals.isdisjoint(row) and _is_totals(row)):
             continue
         place = f"{name}, row {line}"
         values, errors = _read_cells(row, readers, width)
@@ -122,7 +122,7 @@ def read_table(
 def _read_cells(
     row: Sequence[Any], readers: Sequence[tuple[Column, int | None, Parser]], width: int | None
 ) -> tuple[dict[str, Any], list[CellError]]:
-    if width is not None and any(cell is not None for cell in row[width:]):
+    if width is not None and len(row) > width and any(cell is not None for cell in row[width:]):
         return {}, [
             CellError(f"it has {len(row)} cells under a header of {width}. Put a number with a decimal comma in quotes")
         ]
@@ -163,17 +163,22 @@ def _repeats(rows: Sequence[BookRow], unique: Sequence[str]) -> list[str]:
 
 
 def _find_header(
-    layouts: Sequence[grid.Layout], columns: Sequence[Column], name: str
+    layouts: Iterable[grid.Layout], columns: Sequence[Column], name: str
 ) -> tuple[grid.Layout, grid.NumberedRow, Mapping[str, int]]:
     required = {column.name for column in columns if column.in_header}
+    headings = {heading for column in columns for heading in vocabulary.headings(column.name)}
     found, nearest = [], set[str]()
     for layout in layouts:
         for line, row in layout.top:
+            if not any(each in headings for cell in row for each in _spellings(cell)):
+                continue
             places = _places(row, columns)
             if required <= places.keys():
                 found.append((layout, (line, row), places))
                 break
             nearest = max(nearest, required & places.keys(), key=len)
+        if found and layout.sheet is None and len(found[0][1][1]) > 1:
+            break  # this is the text's delimiter
     if not found:
         missing = ", ".join(column.name for column in columns if column.name in required - nearest)
         raise BookError(
@@ -181,7 +186,7 @@ def _find_header(
         )
     if len(sheets := [each[0].sheet for each in found if each[0].sheet]) > 1:
         raise BookError(f"{name}: the sheets {', '.join(sheets)} each hold such a table. Keep one")
-    layout, (line, header), places = max(found, key=lambda each: len(each[2]))
+    layout, (line, header), places = found[-1]
     _refuse_doubtful_headings(f"{name}, row {line}", header, columns, places)
     return layout, (line, header), {column: at[0] for column, at in places.items()}
 

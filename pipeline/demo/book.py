@@ -12,11 +12,12 @@ from pipeline.demo.funds import (
     FUNDS,
     NAV_DAYS,
     ROUBLE_EUROBOND,
+    TAPPED,
     WEAKLY_PRICED,
     statement_rows,
 )
 from pipeline.demo.universe import BONDS, ISSUERS, LAST_DAY, POWER, RAIL, SHARES, SHOPS, STEEL
-from pipeline.maths.dates import add_months, days_from
+from pipeline.maths.dates import DAY, add_months, days_from
 
 SECID = {role: bond.secid for role, bond in BONDS.items()}
 RECENT_DAYS = [day for day in days_from(date(2026, 1, 12), LAST_DAY) if market.is_trading_day(day)]
@@ -39,7 +40,7 @@ steps.active_market.max_spread_pct = 3
 UNLISTED_BONDS = {
     "PRIVATE-1": ("RUB", date(2027, 10, 20), 18, SHOPS.inn),
     "PRIVATE-2": ("RUB", date(2028, 4, 20), 16, STEEL.inn),
-    "TAP-1": ("RUB", BONDS["bullet"].maturity, BONDS["bullet"].rate_pct, RAIL.inn),
+    "TAP-1": ("RUB", BONDS[TAPPED].maturity, BONDS[TAPPED].rate_pct, RAIL.inn),
     "NEW-BOND": ("RUB", date(2029, 2, 2), 16, POWER.inn),
     EUROBOND: ("USD", date(2029, 9, 20), 6, STEEL.inn),
     ROUBLE_EUROBOND: ("RUB", date(2028, 3, 20), 13, RAIL.inn),
@@ -68,7 +69,9 @@ def _schedules() -> Iterator[str]:
     for secid, (_, maturity, rate_pct, _) in UNLISTED_BONDS.items():
         end = maturity
         while end > date(2026, 2, 2):
-            yield f"{secid},coupon,{end},{(end := add_months(end, -6))},,{rate_pct}"
+            start = end - BONDS[TAPPED].period_days * DAY if secid == "TAP-1" else add_months(end, -6)
+            yield f"{secid},coupon,{end},{start},,{rate_pct}"
+            end = start
         yield f"{secid},repayment,{maturity},,1000"
 
 
@@ -134,7 +137,7 @@ date,id,reference,margin_pct,tenor_months,floor_pct,cap_pct
     "forecasts.csv": "date,id,year,rate_pct\n2025-12-15,inflation,2026,4.5\n2025-12-15,inflation,2033,4\n2025-12-15,gdp,2026,1.5\n",
     "relations.csv": f"""\
 date,id,kind,source,ratio,price
-2026-01-26,TAP-1,additional_issue,{SECID["bullet"]}
+2026-01-26,TAP-1,additional_issue,{SECID[TAPPED]}
 2026-01-26,DRAIL-NEW,additional_issue,DRAIL
 2026-01-29,DRAIL-SPLIT,split,DRAIL,10
 2025-03-03,DBANK-GDR,receipt,DBANK,4

@@ -9,6 +9,7 @@ from pipeline.market.calendars import working_calendar
 
 NAV_DAYS = working_calendar().between(FIRST_NAV_DAY, LAST_DAY)
 CARRIED_DAY = date(2026, 2, 11)  # the bond fund sends no statement, and a coupon and a repayment fall due
+TAPPED = "bullet"  # TAP-1 is an additional issue of it
 SUBSCRIPTION_DAY = date(2026, 2, 9)
 EUROBOND, ROUBLE_EUROBOND, EXTERNAL_DEBT, WEAKLY_PRICED = (code(f"XS0000DEMO{number}") for number in range(4))
 FOREIGN_SHARE = code("US0000DEMO1")
@@ -133,6 +134,7 @@ def statement_rows(fund_id: str, fund: DemoFund) -> Iterator[str]:
         for role, quantity in fund.holdings.items():
             bond = BONDS.get(role)
             yield f"{day},security,{bond.secid if bond else role},{quantity}"
+            bond = BONDS[TAPPED] if role == "TAP-1" else bond
             for period in bond.periods if bond else ():
                 if bond and FIRST_NAV_DAY < period.end <= day:
                     # The matured bond's principal is still to come.

@@ -8,38 +8,23 @@ from functools import cached_property
 from typing import NamedTuple
 
 from pipeline.errors import CannotModel, Unavailable
+from pipeline.instruments import schedule as schedules
+from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.instruments.security import Security
 from pipeline.market import rates
-from pipeline.market.view import REFRESH_REMEDY, Market
+from pipeline.market.view import Market
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR
-from pipeline.maths.rounding import HUNDRED, ZERO, round_money
+from pipeline.maths.rounding import HUNDRED, KOPECK, NO_MONEY, ZERO, round_money
 from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.market import DayResult, EventKind, ScheduleEvent
 from pipeline.records.shared_tables import CouponKind, Judgement, ScheduleRow
 from pipeline.records.trail import Attempt
 
-KOPECK = Decimal("0.01")
-SCHEDULE_REMEDY = f"{REFRESH_REMEDY}, or give the bond's whole schedule in schedules.csv."
 # The exchange may show the face of the settlement date, which a long holiday puts this far ahead.
 SETTLEMENT_REACH = 10 * DAY
 # A last payment may fall a few days before a maturity that was moved off a holiday.
 MATURITY_SLACK = 7 * DAY
-
-
-class Coupon(NamedTuple):
-    start: date
-    end: date
-    amount: Decimal | None
-    rate_pct: Decimal | None
-
-    @property
-    def days(self) -> int:
-        return (self.end - self.start).days
-
-    @property
-    def is_set(self) -> bool:
-        return self.amount is not None or self.rate_pct is not None
 
 
 class Horizon(NamedTuple):
@@ -62,6 +47,7 @@ class Bond:
         self.market = market
         self.on = on
         self.notes = Attempt("terms")
+        self.is_indexed = security.coupon_kind in (CouponKind.INDEXED, CouponKind.INFLATION_INDEXED)
 
     def _judgement(self, kind: Judgement) -> Decimal | None:
         """A figure that the book gives for this very date."""
@@ -70,22 +56,16 @@ class Bond:
 
     @cached_property
     def book_schedule(self) -> Sequence[ScheduleRow]:
-        schedules = self.market.book.schedules
-        return next((schedules[code] for code in self.security.ids if code in schedules), ())
+        own = self.market.book.schedules
+        return next((own[code] for code in self.security.ids if code in own), ())
 
     @cached_property
-    def events(self) -> Sequence[ScheduleEvent]:
+    def schedule(self) -> schedules.Schedule:
         if self.book_schedule:
-            return sorted((self._as_known(row) for row in self.book_schedule), key=lambda event: event.day)
+            return schedules.from_book(self.book_schedule, self.on)
         if not self.security.listed:
             raise Unavailable(f"The unlisted bond {self.security.secid} has no schedule", "Give it in schedules.csv.")
-        return self.market.batch(data.SCHEDULES, self.security.secid).rows
-
-    def _as_known(self, row: ScheduleRow) -> ScheduleEvent:
-        if row.known_from and row.known_from > self.on:
-            is_offer = row.event in (EventKind.PUT, EventKind.CALL)
-            return ScheduleEvent("unannounced" if is_offer else row.event, row.date, row.start)
-        return ScheduleEvent(row.event, row.date, row.start, row.amount, row.rate_pct, row.price_pct)
+        return schedules.from_exchange(self.market.batch(data.SCHEDULES, self.security.secid), self.security.issue_date)
 
     @cached_property
     def data_day(self) -> date:
@@ -103,10 +83,6 @@ class Bond:
         return has_formula or self.security.coupon_kind is CouponKind.FLOATING
 
     @property
-    def is_indexed(self) -> bool:
-        return self.security.coupon_kind in (CouponKind.INDEXED, CouponKind.INFLATION_INDEXED)
-
-    @property
     def has_matured(self) -> bool:
         return self.security.maturity is not None and self.security.maturity <= self.on
 
@@ -116,25 +92,16 @@ class Bond:
             raise Unavailable(f"The face of {self.security.secid} is not known", "Give it in securities.csv.")
         return self.security.face
 
-    @cached_property
-    def repayments(self) -> list[ScheduleEvent]:
-        return [event for event in self.events if event.kind == EventKind.REPAYMENT]
+    @property
+    def repayments(self) -> Sequence[ScheduleEvent]:
+        return self.schedule.repayments
 
     @cached_property
-    def coupons(self) -> list[Coupon]:
+    def coupons(self) -> Sequence[Coupon]:
         """A later download shows coupons that were not yet set on the date; they are hidden here."""
-        set_late = self.is_floating or self.security.mortgage
-        coupons: list[Coupon] = []
-        for event in self.events:
-            if event.kind == EventKind.COUPON:
-                start = event.start or (coupons[-1].end if coupons else self.security.issue_date)
-                if start is None or start >= event.day:
-                    raise Unavailable(f"The coupon of {event.day} has no period in the schedule", SCHEDULE_REMEDY)
-                is_hidden = set_late and start > self.on
-                coupons.append(
-                    Coupon(start, event.day, *((None, None) if is_hidden else (event.amount, event.rate_pct)))
-                )
-        return coupons
+        if not (self.is_floating or self.security.mortgage):
+            return self.schedule.coupons
+        return [each if each.start <= self.on else Coupon(each.start, each.end) for each in self.schedule.coupons]
 
     def unindexed_face(self, day: date) -> Decimal:
         """The face at placement less what has been repaid up to and including `day`."""
@@ -211,7 +178,7 @@ class Bond:
         if self.is_floating and coupon.is_set and not self.book_schedule and coupon.start < self.data_day:
             shown = self.result.accrued if self.result and self.result.currency == self.security.currency else None
             if shown is not None and abs(shown - self._accrual(coupon, self.data_day)) > KOPECK:
-                return Coupon(coupon.start, coupon.end, None, None)
+                return Coupon(coupon.start, coupon.end)
         return coupon
 
     def _accrual(self, coupon: Coupon, day: date) -> Decimal:
@@ -230,7 +197,7 @@ class Bond:
         coupon = self.running_coupon
         self._note_coupon(coupon)
         if coupon is None or coupon.start == self.on:
-            return round_money(ZERO)
+            return NO_MONEY
         if coupon.is_set:
             return self._accrual(coupon, self.on)
         if self.is_floating or (self.result and self.result.accrued):
@@ -247,7 +214,10 @@ class Bond:
             self.notes.note("coupon", None if self.is_indexed else coupon.amount)
             self.notes.note("coupon rate, %", coupon.rate_pct)
             if at := bisect_right(self.coupons, self.on, key=lambda each: each.end):
-                self.notes.note(facts.PREVIOUS_COUPON, self.coupons[at - 1].amount)
+                previous = self.coupons[at - 1]
+                self.notes.note(
+                    facts.PREVIOUS_COUPON, previous.amount if self.is_indexed else self._paid_amount(previous)
+                )
 
     def _exchange_accrued(self, coupon: Coupon) -> Decimal:
         if self.result is None or self.result.accrued is None or self.data_day <= coupon.start:
@@ -278,7 +248,7 @@ class Bond:
 
     def offers(self, kind: EventKind) -> dict[date, Decimal]:
         """Future puts or calls with their prices. The schedule's labels blur the two; the day's results do not."""
-        listed = [event for event in self.events if event.kind in (EventKind.PUT, EventKind.CALL)]
+        listed = self.schedule.offers
         prices = {event.day: event.price_pct for event in listed if event.price_pct}
         puts = {event.day for event in listed if event.kind == EventKind.PUT}
         calls = {event.day for event in listed if event.kind == EventKind.CALL}

@@ -9,10 +9,11 @@ from itertools import pairwise
 from typing import Protocol
 
 from pipeline.errors import CannotModel
-from pipeline.instruments.bond import MATURITY_SLACK, SCHEDULE_REMEDY, Bond, Coupon, Horizon, interest
+from pipeline.instruments.bond import MATURITY_SLACK, Bond, Horizon, interest
+from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR, term_years
 from pipeline.maths.discounting import Payments
-from pipeline.maths.rounding import HUNDRED, ZERO, round_money
+from pipeline.maths.rounding import HUNDRED, NO_MONEY, ZERO, round_money
 from pipeline.records.shared_tables import CouponKind
 from pipeline.records.trail import Attempt, Flow
 
@@ -35,7 +36,7 @@ class Flows:
 
     @cached_property
     def payments(self) -> Payments:
-        return Payments([(flow.day - self.on).days for flow in self.flows], [flow.amount for flow in self.flows])
+        return Payments([(day - self.on).days for day, _, _ in self.flows], [a + b for _, a, b in self.flows])
 
 
 def repayment_shares(bond: Bond, horizon: Horizon) -> dict[date, Decimal]:
@@ -97,16 +98,18 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, notes: Attempt) ->
 
     flows = []
     for day in days:
-        period, repaid = coupon_days.get(day), shares.get(day, ZERO)
+        period, repaid = coupon_days.get(day), shares.get(day)
         face = index(day, outstanding) if index else outstanding
-        coupon = _coupon_amount(bond, period, day, face, forecast, notes) if period else ZERO
-        # Formula (4): a linker never repays less than the face at placement.
-        principal = max(index(day, repaid), repaid) if index else repaid
-        if day == horizon.day and horizon.price_pct != HUNDRED:
-            early = repaid - _planned_repayments(bond)[1].get(day, ZERO)
-            principal += principal * early / repaid * (horizon.price_pct / HUNDRED - 1)
-        flows.append(Flow(day, round_money(coupon), round_money(principal)))
-        outstanding -= repaid
+        coupon = round_money(_coupon_amount(bond, period, day, face, forecast, notes)) if period else NO_MONEY
+        principal = NO_MONEY
+        if repaid:
+            # Formula (4): a linker never repays less than the face at placement.
+            principal = max(index(day, repaid), repaid) if index else repaid
+            if day == horizon.day and horizon.price_pct != HUNDRED:
+                early = repaid - _planned_repayments(bond)[1].get(day, ZERO)
+                principal += principal * early / repaid * (horizon.price_pct / HUNDRED - 1)
+            principal, outstanding = round_money(principal), outstanding - repaid
+        flows.append(Flow(day, coupon, principal))
     return Flows(bond.on, flows)
 
 
@@ -135,11 +138,11 @@ def _periods(bond: Bond, horizon: Horizon, notes: Attempt) -> list[Coupon]:
     if running := bond.running_coupon:
         periods[0] = running
     for earlier, later in pairwise(periods):
-        if abs(later.start - earlier.end) > MATURITY_SLACK:
+        if later.start != earlier.end and abs(later.start - earlier.end) > MATURITY_SLACK:
             raise CannotModel(f"The schedule has no coupon from {earlier.end} to {later.start}", SCHEDULE_REMEDY)
     while bond.security.maturity is None and periods and periods[-1].end < horizon.day:
         notes.warn("The perpetual's coupon periods are continued beyond its published schedule.")
-        periods.append(Coupon(periods[-1].end, periods[-1].end + periods[-1].days * DAY, None, None))
+        periods.append(Coupon(periods[-1].end, periods[-1].end + periods[-1].days * DAY))
     return periods
 
 
@@ -149,7 +152,7 @@ def _coupon_amount(
     """A period that a put cuts short pays the interest accrued by then."""
     days = (paid - period.start).days
     if period.amount is not None and not bond.is_indexed:
-        return period.amount * days / period.days
+        return period.amount if paid == period.end else period.amount * days / period.days
     if period.rate_pct is not None:
         return interest(face, period.rate_pct, days)
     if bond.is_floating:

@@ -85,6 +85,7 @@ class Spreads:
         self._market = market
         self._on = on
         self._daily_bp: dict[str, dict[date, Decimal]] = {}
+        self._ranges_bp: dict[str, SpreadRange] = {}
         self._medians_bp: dict[str, Decimal] = {}
 
     def window(self) -> list[date]:
@@ -123,9 +124,9 @@ class Spreads:
 
     def range_bp(self, group: str) -> SpreadRange | None:
         rule = self.rules.groups[group]
-        if rule.min is None or rule.max is None:
-            return None
-        return SpreadRange(self._weighted_sum(rule.min), self._weighted_sum(rule.max))
+        if group not in self._ranges_bp and rule.min is not None and rule.max is not None:
+            self._ranges_bp[group] = SpreadRange(self._weighted_sum(rule.min), self._weighted_sum(rule.max))
+        return self._ranges_bp.get(group)
 
     def _weighted_sum(self, weights: dict[str, Decimal]) -> Decimal:
         return sum(

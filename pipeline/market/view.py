@@ -36,13 +36,16 @@ class Market:
         self.working_days = working or working_calendar(book.calendar)
         self.batches_read: set[int] = set()
         self._feed = feed
+        self._batches: dict[tuple[Dataset[Any], object], Batch[Any]] = {}
         self._curves: dict[date, Curve] = {}
 
     def batch(
         self, dataset: Dataset[Row], key: object, enough: Callable[[Sequence[Row]], bool] | None = None
     ) -> Batch[Row]:
-        batch = self._feed.batch(dataset, str(key), self.on, enough)
-        self.batches_read.add(batch.id)
+        batch = None if enough else self._batches.get((dataset, key))
+        if batch is None:
+            batch = self._batches[dataset, key] = self._feed.batch(dataset, str(key), self.on, enough)
+            self.batches_read.add(batch.id)
         return batch
 
     def prepare(self, dataset: Dataset[Any], keys: Iterable[object]) -> None:

@@ -6,6 +6,8 @@ from functools import cache
 ZERO = Decimal(0)
 ONE = Decimal(1)
 HUNDRED = Decimal(100)
+KOPECK = Decimal("0.01")
+NO_MONEY = Decimal("0.00")
 
 
 @cache
@@ -19,7 +21,7 @@ def round_to(value: Decimal, places: int) -> Decimal:
 
 
 def round_money(value: Decimal) -> Decimal:
-    return round_to(value, 2)
+    return value.quantize(KOPECK, ROUND_HALF_UP) + ZERO
 
 
 def round_float(value: float, places: int) -> Decimal:

@@ -8,10 +8,10 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from pipeline.maths.rounding import ZERO, round_money
+from pipeline.maths.rounding import NO_MONEY, ZERO, round_money
 from pipeline.nav.comparison import pairs
 from pipeline.records import facts
-from pipeline.records.nav import LIABILITIES, NO_MONEY, Nav, Position, PositionKind
+from pipeline.records.nav import LIABILITIES, Nav, Position, PositionKind
 
 
 class Attribution(NamedTuple):

@@ -6,8 +6,8 @@ from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from pipeline.maths.rounding import HUNDRED, round_to
-from pipeline.records.nav import NO_MONEY, Nav, Position
+from pipeline.maths.rounding import HUNDRED, NO_MONEY, round_to
+from pipeline.records.nav import Nav, Position
 
 # Assumed: a change in one position or in NAV is material once it reaches this share of the corrected NAV.
 MATERIAL_PCT = Decimal("0.1")

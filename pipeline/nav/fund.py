@@ -35,6 +35,7 @@ def price_together(day: Day, statements: Iterable[Statement]) -> None:
 
 
 def value_fund(day: Day, fund: Fund, statement: Statement, earlier_navs: Mapping[date, Decimal]) -> Nav | list[Failure]:
+    """Call `price_together` first: a security that it has not seen is fetched and priced alone."""
     return _FundValuation(day, fund, statement).run(earlier_navs)
 
 
@@ -88,7 +89,6 @@ class _FundValuation:
         self.positions.append(in_fund_currency(self.day, self.currency, kind, name, currency, amount, trail))
 
     def add_securities(self) -> None:
-        price_together(self.day, [self.statement])
         for row in self.statement.rows:
             if row.kind is HoldingKind.SECURITY and row.quantity:
                 with self.holding(row.id):

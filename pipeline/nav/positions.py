@@ -35,7 +35,7 @@ def in_fund_currency(
         if rate.rub_per_unit != ONE:
             notes.note(f"roubles per unit [{each}, {rate.effective}]", rate.rub_per_unit)
     value = round_money(rates.convert(day.market, local_value, currency, fund_currency, day.on))
-    cross_rate = round_to(rates.convert(day.market, ONE, currency, fund_currency, day.on), 12).normalize()
+    cross_rate = round_to(rates.convert(day.market, ONE, currency, fund_currency, day.on), 12).normalize() + 0
     return Position(
         kind, name_in_book, currency, value, local_value, Trail(*trail.attempts, notes), cross_rate, **details
     )

@@ -6,17 +6,16 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from pipeline.errors import BookError
-from pipeline.maths.rounding import HUNDRED, ZERO, round_money, round_to
+from pipeline.maths.rounding import HUNDRED, KOPECK, NO_MONEY, ZERO, round_money, round_to
 from pipeline.records import facts
 from pipeline.records.fund_tables import ReportedKind, ReportedRow
 from pipeline.records.names import party_name
-from pipeline.records.nav import LIABILITIES, NO_MONEY, Nav, Position, PositionKind
+from pipeline.records.nav import LIABILITIES, Nav, Position, PositionKind
 from pipeline.records.trail import Verdict
 
 TOTALS = (ReportedKind.NAV, ReportedKind.UNITS, ReportedKind.UNIT_PRICE)
 MARKET_PRICES = (facts.P2, facts.CLOSING_PRICE, facts.AVERAGE_PRICE, facts.BID, facts.OFFER, facts.NSD_PRICE)
 OUTSIDE_QUOTES = {"1.B": "it is below the bid", "1.C": "it is above the offer"}
-KOPECK = Decimal("0.01")
 
 
 class Break(NamedTuple):
@@ -159,17 +158,22 @@ def _value_at(line: Position, price: Decimal) -> Decimal:
 
 
 def _rejected(line: Position, is_theirs: Callable[[Decimal], bool]) -> str | None:
-    for attempt in line.trail.attempts:
-        labels = [label for label in attempt.facts if label.startswith(facts.CANDIDATE)]
-        for label in (*labels, *MARKET_PRICES):
+    """The last step that had their price in hand and turned it down says why."""
+    outranked = None
+    for attempt in reversed(line.trail.attempts):
+        candidates = [label for label in attempt.facts if label.startswith(facts.CANDIDATE)]
+        for label in (*candidates, *MARKET_PRICES):
             shown = attempt.facts.get(label, "none")
-            if shown != "none" and Decimal(shown) != line.price and is_theirs(Decimal(shown)):
-                why = attempt.reason
-                if label == facts.P2 and (chosen := next((each[-4:-1] for each in labels), "")) in OUTSIDE_QUOTES:
-                    why = f"{OUTSIDE_QUOTES[chosen]}."
-                outcome = "rejected" if attempt.verdict == Verdict.PASSED or label == facts.P2 else "did not take"
-                return f"price: theirs is the {label} of {shown}, which our step {attempt.step} {outcome}: {why.rstrip('.')}"
-    return None
+            if shown == "none" or Decimal(shown) == line.price or not is_theirs(Decimal(shown)):
+                continue
+            theirs = f"price: theirs is the {label} of {shown}"
+            chosen = candidates[0].removeprefix(facts.CANDIDATE).strip(" []") if candidates else ""
+            if label == facts.P2 and chosen in OUTSIDE_QUOTES:
+                return f"{theirs}, which our step {attempt.step} rejected: {OUTSIDE_QUOTES[chosen]}"
+            if attempt.verdict == Verdict.PASSED:
+                return f"{theirs}, which our step {attempt.step} rejected: {attempt.reason.rstrip('.')}"
+            outranked = f"{theirs}, but our rules put type {line.type} before it"
+    return outranked
 
 
 def _inferred_cause(line: Position, row: ReportedRow, theirs: Decimal) -> str:

@@ -20,15 +20,20 @@ RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": F
 
 
 @cache
-def _batch_definition() -> Any:
+def context() -> Any:
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
         analytics_enabled=False,
         progress_bars=ProgressBarsConfig(globally=False),
     )
-    context = gx.get_context(project_config=config, mode="ephemeral")
+    return gx.get_context(project_config=config, mode="ephemeral")
+
+
+@cache
+def _batch_definition() -> Any:
     return (
-        context.data_sources.add_pandas("sources")
+        context()
+        .data_sources.add_pandas("sources")
         .add_dataframe_asset("rows")
         .add_batch_definition_whole_dataframe("all")
     )

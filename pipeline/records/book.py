@@ -30,7 +30,7 @@ class History(Generic[Dated]):
     def known(self, ids: Iterable[str], on: date, since: date = date.min) -> list[Dated]:
         """The rows for any of a subject's ids dated from `since` to `on`, oldest first."""
         found: list[Dated] = []
-        for each in ids:
+        for each in ids if self.rows else ():
             if rows := self._by_id.get(each):
                 first = bisect_right(rows, since.toordinal() - 1, key=lambda row: row.date.toordinal())
                 found += rows[first : bisect_right(rows, on, key=lambda row: row.date)]

@@ -8,10 +8,8 @@ from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
-from pipeline.maths.rounding import ONE, round_money
+from pipeline.maths.rounding import NO_MONEY, ONE, round_money
 from pipeline.records.trail import Trail
-
-NO_MONEY = Decimal("0.00")
 
 
 class PositionKind(StrEnum):

@@ -12,6 +12,7 @@ from datetime import date
 from decimal import Decimal
 from enum import StrEnum
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 
@@ -50,7 +51,7 @@ class Attempt:
         self.facts[label] = "none" if value is None else f"{value:f}" if isinstance(value, Decimal) else str(value)
 
     def note_flows(self, flows: Iterable[Flow]) -> None:
-        self.flows = [[str(flow.day), f"{flow.interest:f}", f"{flow.principal:f}"] for flow in flows]
+        self.flows = [[day.isoformat(), str(interest), str(principal)] for day, interest, principal in flows]
 
     def warn(self, warning: str) -> None:
         if warning not in self.warnings:
@@ -79,6 +80,11 @@ class Trail:
         stored = [
             {name: value for name in Attempt.__slots__ if (value := getattr(each, name))} for each in self.attempts
         ]
+        # Steps that discount the same flows leave one copy, with the last of them.
+        with_flows = [each for each in stored if "flows" in each]
+        for earlier, later in pairwise(with_flows):
+            if earlier["flows"] == later["flows"]:
+                del earlier["flows"]
         return json.dumps(stored, ensure_ascii=False, separators=(",", ":"))
 
     @cached_property

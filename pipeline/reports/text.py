@@ -39,7 +39,8 @@ def failure_lines(fund: str, on: date, failures: Iterable[Failure]) -> str:
     """Holdings that fail for one cause are listed together."""
     grouped: dict[Failure, list[str]] = {}
     for failure in failures:
-        grouped.setdefault(failure._replace(holding=""), []).append(failure.holding)
+        cause = failure.cause.replace(f" for {failure.holding}:", ":")
+        grouped.setdefault(Failure("", cause, failure.remedy), []).append(failure.holding)
     lines = [
         f"  {failure._replace(holding=', '.join(filter(None, holdings)))}" for failure, holdings in grouped.items()
     ]
@@ -71,19 +72,18 @@ def explanation(line: Position, currency: str) -> str:
         f"value {money(line.value)} {currency}" + (f", level {line.level}, type {line.type}" if line.type else ""),
         ", ".join(f"{label} {plain(figure)}" for label, figure in figures.items() if figure is not None),
     ]
-    lines, shown_flows = [each for each in heading if each], list[list[str]]()
+    lines = [each for each in heading if each]
     for number, attempt in enumerate(line.trail.attempts, 1):
-        lines += ["", *_attempt_lines(number, attempt, show_flows=attempt.flows != shown_flows)]
-        shown_flows = attempt.flows or shown_flows
+        lines += ["", *_attempt_lines(number, attempt)]
     return "\n".join(map(printable, lines))
 
 
-def _attempt_lines(number: int, attempt: Attempt, show_flows: bool) -> Iterator[str]:
+def _attempt_lines(number: int, attempt: Attempt) -> Iterator[str]:
     yield f"{number}. {attempt.step} [{attempt.clause}]: {attempt.verdict}"
     yield f"   {attempt.reason}"
     width = max(map(len, attempt.facts), default=0)
     yield from (f"     {label.ljust(width)}  {value}" for label, value in attempt.facts.items())
-    if attempt.flows and show_flows:
+    if attempt.flows:
         flows = Table(
             ("payment date", "interest", "principal"),
             [(day, *map(Decimal, amounts)) for day, *amounts in attempt.flows],

@@ -1,5 +1,6 @@
 """What an operator asks for, and everything that the stages share while they do it."""
 
+import gc
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -105,5 +106,7 @@ class Job:
 
 @contextmanager
 def open_job(settings: Settings, request: Request, offline: bool = False) -> Iterator[Job]:
+    # A job holds millions of long-lived rows, which the collector's default pace would walk again and again.
+    gc.set_threshold(200_000, 10, 10)
     with open_warehouse(settings) as warehouse, closing(Sources(settings)) as sources:
         yield Job(settings, warehouse, None if offline else sources, request)

@@ -1,13 +1,16 @@
 """Valuations that are not published: a version again from its archived inputs, or a fund under other rules."""
 
+from collections.abc import Mapping
 from datetime import date
+from decimal import Decimal
 
 from pipeline.book.files import ArchivedBook
 from pipeline.book.reader import BookReader
 from pipeline.errors import FairnavError, NotFound
 from pipeline.market.view import Market
-from pipeline.nav.fund import value_fund
-from pipeline.records.nav import Failure, Nav
+from pipeline.nav.fund import price_together, value_fund
+from pipeline.records.book import Fund, Statement
+from pipeline.records.nav import Nav
 from pipeline.rules.day import Day
 from pipeline.stages.feed import ArchivedFeed
 from pipeline.stages.job import Job, Task
@@ -27,7 +30,7 @@ def recompute(warehouse: Warehouse, version: Version) -> Nav:
     own = reader.fund(version.fund)
     market = Market(ArchivedFeed(warehouse, batch_ids), reader.book, version.date)
     day = Day(market, reader.rulebook_of(own.fund), version.without_quotes)
-    return _complete(value_fund(day, own.fund, own.statement_for(version.date), navs), "from its archived inputs")
+    return _complete(day, own.fund, own.statement_for(version.date), navs, "from its archived inputs")
 
 
 def value_under(job: Job, fund_id: str, on: date, rulebook_name: str | None = None) -> Nav:
@@ -37,7 +40,7 @@ def value_under(job: Job, fund_id: str, on: date, rulebook_name: str | None = No
     with job.warehouse.transaction() as transaction:
         navs = {each.date: each.nav for each in earlier_navs(transaction, task.fund, on)}
     day = Day(job.market(on), rulebook, job.request.without_quotes)
-    return _complete(value_fund(day, task.fund, task.statement, navs), f"under {rulebook.name}")
+    return _complete(day, task.fund, task.statement, navs, f"under {rulebook.name}")
 
 
 def require_task(job: Job, fund_id: str, on: date) -> Task:
@@ -48,7 +51,9 @@ def require_task(job: Job, fund_id: str, on: date) -> Task:
     return task
 
 
-def _complete(valued: Nav | list[Failure], how: str) -> Nav:
+def _complete(day: Day, fund: Fund, statement: Statement, navs: Mapping[date, Decimal], how: str) -> Nav:
+    price_together(day, [statement])
+    valued = value_fund(day, fund, statement, navs)
     if not isinstance(valued, Nav):
         raise FairnavError("\n  ".join([f"The fund cannot be valued {how}:", *map(str, valued)]))
     return valued

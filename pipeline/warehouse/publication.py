@@ -38,7 +38,7 @@ def figures_digest(nav: Nav) -> str:
         return "" if number is None else str(number.normalize())
 
     lines = sorted(
-        f"{line.key} {line.type} {plain(line.quantity)} {plain(line.price)} {plain(line.accrued)} {plain(line.value)}"
+        "\t".join([*line.key, line.type or "", *map(plain, (line.quantity, line.price, line.accrued, line.value))])
         for line in nav.positions
     )
     return archive.sha256("\n".join([nav.currency, plain(nav.units), *lines]).encode())
@@ -85,6 +85,7 @@ class Publisher:
         return True
 
     def _insert(self, transaction: Transaction, nav: Nav, inputs: Inputs, version: int, digest: str) -> int:
+        trails = self._save_trails(transaction, nav.positions)  # first, so that its lock is never awaited by a writer
         version_id: int = transaction.run(
             """INSERT INTO store.version (
                    fund, date, version, fund_name, currency, assets, liabilities, nav, units, unit_price,
@@ -103,7 +104,6 @@ class Publisher:
             book_files=to_json(self._save_files(transaction, inputs.book_files)),
             earlier_versions=list(inputs.earlier_versions), navs_from=nav.navs_from, rests_on=nav.rests_on,
         ).scalar_one()  # fmt: skip
-        trails = self._save_trails(transaction, nav.positions)
         transaction.copy(
             "store.position",
             ("version_id", "line", *Position._fields),
@@ -136,12 +136,15 @@ class Publisher:
         new = {
             digest: line.trail.as_json for digest, line in zip(digests, positions, strict=True) if self._is_new(digest)
         }
-        if order := sorted(new):  # in one order, so that two funds that share securities cannot deadlock
-            transaction.run(
-                """INSERT INTO store.trail SELECT * FROM unnest(CAST(:digests AS uuid[]), CAST(:trails AS json[]))
-                   ON CONFLICT DO NOTHING""",
-                digests=order, trails=[new[digest] for digest in order],
-            )  # fmt: skip
+        if new:
+            # COPY cannot skip a row that is there, so funds that share securities take turns.
+            transaction.lock("trails")
+            known = transaction.run(
+                "SELECT digest::text FROM store.trail WHERE digest = ANY(:new)", new=f"{{{','.join(new)}}}"
+            )
+            for digest in known.scalars():
+                del new[digest.replace("-", "")]
+            transaction.copy("store.trail", ("digest", "attempts"), new.items())
         return digests
 
 

@@ -11,6 +11,7 @@ from pydantic import Field
 from pipeline.errors import NotCaptured, Unavailable
 from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
+from pipeline.maths.rounding import NO_MONEY
 from pipeline.records import facts
 from pipeline.records.market import CENTRE_PRICES
 from pipeline.records.shared_tables import NsdMethod, PriceSource
@@ -72,9 +73,7 @@ class OutsidePrice(Step):
             notes.rests_on.append(str(row.date))
         price = day.quoted_price(subject, self.type, row.price, row.currency)
         if not row.price:
-            return Priced(
-                price._replace(accrued=price.accrued and Decimal("0.00")), "The security is appraised at nothing."
-            )
+            return Priced(price._replace(accrued=price.accrued and NO_MONEY), "The security is appraised at nothing.")
         if self.adequacy and subject.is_bond:
             return check_adequacy(day, subject, price, notes, self.needs_p2_within_days)
         return Priced(price, "The book has a current price from this source.")

@@ -1,0 +1,1 @@
+"""Measurements that the docs quote. They run outside the test suite."""

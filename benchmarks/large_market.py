@@ -1,0 +1,142 @@
+"""A synthetic market of any size, put straight into a warehouse, and books of funds that hold it."""
+
+import random
+from collections.abc import Iterator, Sequence
+from datetime import date, time, timedelta
+from decimal import Decimal
+from pathlib import Path
+from typing import Any
+
+from pipeline import clock
+from pipeline.demo import market as demo
+from pipeline.demo.universe import code
+from pipeline.instruments.bond import interest
+from pipeline.maths.dates import days_from
+from pipeline.records import market as data
+from pipeline.warehouse import batches
+from pipeline.warehouse.database import Warehouse
+
+LAST_DAY = date(2026, 2, 16)
+FACE = Decimal(1000)
+RATINGS = {"AAA": 70, "AA": 170, "A": 260, "BBB": 560}
+LINKERS = ("SU52002RMFS1", "SU52003RMFS9", "SU52004RMFS7")
+
+
+class Bond:
+    """Of 3,000, about 70,000 flows lie ahead. Some 55% trade actively, 15% thinly and 30% not at all."""
+
+    def __init__(self, number: int) -> None:
+        draws = random.Random(number)
+        self.secid = code(f"RU000B{number:05}")
+        self.issuer = str(9_800_000_000 + number // 4)
+        self.rating = list(RATINGS)[number // 4 % len(RATINGS)]
+        self.rate_pct = Decimal(13 + RATINGS[self.rating] // 100)
+        self.period_days = draws.choice((30, 91, 91, 182))
+        self.maturity = LAST_DAY + timedelta(draws.randint(30, 3500))
+        self.activity = draws.random()
+        self.shift = draws.choice((0, 0, 0, 2, -2))
+
+    def schedule(self, since: date) -> list[data.ScheduleEvent]:
+        period, amount = timedelta(self.period_days), interest(FACE, self.rate_pct, self.period_days)
+        ends = [
+            self.maturity - back * period for back in range((self.maturity - since).days // self.period_days, -1, -1)
+        ]
+        coupons = [data.ScheduleEvent("coupon", end, end - period, amount, self.rate_pct) for end in ends]
+        return [*coupons, data.ScheduleEvent("repayment", self.maturity, amount=FACE)]
+
+    def price(self, day: date) -> Decimal | None:
+        return (
+            Decimal(9950 + (day.toordinal() * 7 + int(self.activity * 1000)) % 100) / 100
+            if self.activity > 0.3
+            else None
+        )
+
+    def result(self, day: date) -> data.DayResult:
+        price, trades = self.price(day), 40 if self.activity > 0.45 else int(self.activity > 0.3)
+        sizes = (trades, Decimal(trades * 30_000), Decimal(trades * 30))
+        return data.DayResult(
+            self.secid, "TQCB", "main", "RUB", *sizes, *[price] * 5, FACE, Decimal(1), Decimal(15), Decimal(700)
+        )
+
+    def quote(self, day: date) -> data.Quote:
+        price, tick = self.price(day), Decimal("0.05")
+        sides = (price + (self.shift - 1) * tick, price + (self.shift + 1) * tick) if price else (None, None)
+        return data.Quote(self.secid, "TQCB", *sides, time(18, 55))
+
+
+def trading_days(first: date, last: date = LAST_DAY) -> list[date]:
+    return [day for day in days_from(first, last) if day.weekday() < 5 or day == date(2025, 11, 1)]
+
+
+def store(warehouse: Warehouse, dataset: data.Dataset[Any], rows_by_key: dict[str, Sequence[Any]]) -> None:
+    checked = [
+        batches.CheckedBatch(key, rows, [("synthetic", key.encode())], [], date.max)
+        for key, rows in rows_by_key.items()
+    ]
+    with warehouse.transaction() as transaction:
+        batches.save(transaction, dataset, checked, clock.now())
+
+
+def store_market(warehouse: Warehouse, bonds: Sequence[Bond], first: date) -> None:
+    """Everything that valuing the dates from `first` to LAST_DAY needs."""
+    days = trading_days(first - timedelta(30))
+    week = [data.CalendarRule(number, None, number <= 5) for number in range(1, 8)]
+    store(warehouse, data.CALENDAR, {data.WHOLE: [*week, data.CalendarRule(None, date(2025, 11, 1), True)]})
+    cards = {
+        each.secid: [
+            data.Card(
+                each.secid,
+                each.secid,
+                each.secid,
+                "bond",
+                "RUB",
+                "corporate",
+                None,
+                each.issuer,
+                None,
+                each.maturity,
+                FACE,
+            )
+        ]
+        for each in bonds
+    }
+    store(
+        warehouse,
+        data.CARDS,
+        cards
+        | {each: [data.Card(each, None, each, "bond", "RUB", "federal", issue_date=date.max)] for each in LINKERS},
+    )
+    store(warehouse, data.SCHEDULES, {each.secid: each.schedule(first) for each in bonds})
+    store(warehouse, data.CURVE, {str(day): [demo.curve_parameters(day)] for day in days})
+    store(warehouse, data.INDICES, {str(day): list(_indices(day)) for day in days})
+    for day in days:
+        store(warehouse, data.BOND_RESULTS, {str(day): [each.result(day) for each in bonds]})
+        if day >= first:
+            store(warehouse, data.BOND_QUOTES, {str(day): [each.quote(day) for each in bonds]})
+    with warehouse.transaction() as transaction:
+        transaction.run("ANALYZE")
+
+
+def _indices(day: date) -> Iterator[data.IndexValue]:
+    for ticker in demo.INDEX_SPREADS_BP:
+        yield data.IndexValue(ticker, *(Decimal(str(each)) for each in demo.bond_index(ticker, day)))
+
+
+def write_book(folder: Path, bonds: Sequence[Bond], funds: int, positions: int, days: Sequence[date]) -> Path:
+    """Each statement is a file of its own, as a long-lived fund would keep them."""
+    folder.mkdir(parents=True)
+    ratings = {each.issuer: each.rating for each in bonds}
+    lines = ["date,id,agency,rating", *(f"2020-01-01,{issuer},ACRA,{rating}(RU)" for issuer, rating in ratings.items())]
+    (folder / "ratings.csv").write_text("\n".join(lines))
+    for number in range(funds):
+        draws, own = random.Random(number), folder / "funds" / f"fund-{number}"
+        (own / "holdings").mkdir(parents=True)
+        (own / "fund.toml").write_text('rulebook = "lider-2021"')
+        rows = [f"security,{each.secid},{draws.randint(100, 50_000)}" for each in draws.sample(bonds, positions)]
+        for day in days:
+            lines = [
+                "date,kind,id,quantity,amount",
+                *(f"{day},{row}" for row in (*rows, "cash,account,,1000000", "units,,100000")),
+            ]
+            (own / "holdings" / f"{day}.csv").write_text("\n".join(lines))
+    return folder

@@ -1,0 +1,73 @@
+"""A bond's coupons, repayments and offers, sorted out once for every date that reads them."""
+
+from collections.abc import Iterable, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from pipeline.errors import Unavailable
+from pipeline.market.view import REFRESH_REMEDY
+from pipeline.records.market import Batch, EventKind, ScheduleEvent
+from pipeline.records.shared_tables import ScheduleRow
+
+SCHEDULE_REMEDY = f"{REFRESH_REMEDY}, or give the bond's whole schedule in schedules.csv."
+OFFERS = (EventKind.PUT, EventKind.CALL)
+
+
+class Coupon(NamedTuple):
+    start: date
+    end: date
+    amount: Decimal | None = None
+    rate_pct: Decimal | None = None
+
+    @property
+    def days(self) -> int:
+        return (self.end - self.start).days
+
+    @property
+    def is_set(self) -> bool:
+        return self.amount is not None or self.rate_pct is not None
+
+
+class Schedule(NamedTuple):
+    """Each part in order of date."""
+
+    coupons: Sequence[Coupon]
+    repayments: Sequence[ScheduleEvent]
+    offers: Sequence[ScheduleEvent]
+
+
+_sorted_out: WeakKeyDictionary[Batch[ScheduleEvent], Schedule] = WeakKeyDictionary()
+
+
+def from_exchange(batch: Batch[ScheduleEvent], issue_date: date | None) -> Schedule:
+    if batch not in _sorted_out:
+        _sorted_out[batch] = _sort_out(batch.rows, issue_date)
+    return _sorted_out[batch]
+
+
+def from_book(rows: Iterable[ScheduleRow], on: date) -> Schedule:
+    """Before a row is known, an offer does not exist and a payment has a date but no figures."""
+    events = []
+    for row in sorted(rows, key=lambda each: each.date):
+        if not row.known_from or row.known_from <= on:
+            events.append(ScheduleEvent(row.event, row.date, row.start, row.amount, row.rate_pct, row.price_pct))
+        elif row.event not in OFFERS:
+            events.append(ScheduleEvent(row.event, row.date, row.start))
+    return _sort_out(events, None)
+
+
+def _sort_out(events: Sequence[ScheduleEvent], issue_date: date | None) -> Schedule:
+    coupons: list[Coupon] = []
+    repayments, offers = [], []
+    for event in events:
+        if event.kind in OFFERS:
+            offers.append(event)
+        elif event.kind == EventKind.REPAYMENT:
+            repayments.append(event)
+        elif (start := event.start or (coupons[-1].end if coupons else issue_date)) and start < event.day:
+            coupons.append(Coupon(start, event.day, event.amount, event.rate_pct))
+        else:
+            raise Unavailable(f"The coupon of {event.day} has no period in the schedule", SCHEDULE_REMEDY)
+    return Schedule(coupons, repayments, offers)

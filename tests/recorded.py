@@ -1,0 +1,87 @@
+"""Recorded data as a Feed, through the real parsers but with no server and no warehouse, for whole-market checks."""
+
+import json
+from functools import cache
+from urllib.parse import urlsplit
+
+from pipeline.book.files import ArchivedBook
+from pipeline.book.reader import BookReader
+from pipeline.errors import NotCaptured
+from pipeline.market.view import Market
+from pipeline.records import market as data
+from pipeline.rules.day import Day
+from pipeline.settings import Settings
+from pipeline.sources import moex_live, moex_terms
+from pipeline.sources.catalogue import Sources
+from tests.replay import records, tape
+from tests.world import SHIPPED_FILES
+
+
+class _Cards:
+    """Answers a card's requests straight from the recording: the server's search is slow over 3,000 bonds."""
+
+    def fetch(self, path, query, parse):
+        secid = query.get("q") or urlsplit(path).path.rpartition("/")[2].removesuffix(".json")
+        entry = tape()["securities"][secid]
+        found = [[secid, None, "stock_bonds", *entry["issuer"]]]
+        search = {"columns": ["secid", "isin", "group", "emitent_title", "emitent_inn"], "data": found}
+        return parse(json.dumps({"securities": search, "description": entry["description"]}).encode())
+
+
+class RecordedFeed:
+    def __init__(self, url):
+        self._sources = Sources(
+            Settings(moex_url=url, cbr_url=url, treasury_url=url, request_interval=0, retry_delay=0)
+        )
+        self._batch = cache(self._fetch)
+
+    def prepare(self, dataset, keys, on):
+        pass
+
+    def batch(self, dataset, key, on, enough=None):
+        return self._batch(dataset, key)
+
+    def _fetch(self, dataset, key):
+        if dataset is data.CARDS and len(key) == 12 and key in tape()["securities"]:
+            return data.Batch(0, moex_terms.card(_Cards(), key))
+        if dataset is data.BOND_QUOTES:
+            return data.Batch(
+                0, moex_live.closing_quotes(self._sources.client(dataset), "bonds", Settings().session_close).quotes
+            )
+        if dataset.captured:
+            raise NotCaptured(dataset.describe(key))
+        return data.Batch(0, self._sources.download(dataset, key).rows)
+
+    def day(self, on, rulebook="lider-2021", files=None, without_quotes=False):
+        reader = BookReader(ArchivedBook(SHIPPED_FILES | {name: text.encode() for name, text in (files or {}).items()}))
+        return Day(Market(self, reader.book, on), reader.rulebook(rulebook), without_quotes)
+
+
+def card(secid):
+    return {row["name"]: row["value"] for row in records(tape()["securities"][secid]["description"])}
+
+
+def has_whole_schedule(secid):
+    coupons = records(tape()["securities"][secid]["coupons"])
+    return bool(coupons) and coupons[-1]["coupondate"] == card(secid).get("MATDATE")
+
+
+def snapshot(block, day="2026-02-16"):
+    return {
+        row["SECID"]: row
+        for row in records(tape()["snapshots"][day][block])
+        if row["BOARDID"] in ("TQOB", "TQCB", "TQRD")
+    }
+
+
+def plain_bonds(on="2026-02-16"):
+    """Rouble bonds with a whole schedule, labelled fixed or amortising, whose running coupon is set."""
+    found = []
+    for secid in snapshot("securities").keys() & tape()["securities"].keys():
+        label = card(secid).get("BOND_TYPE", "")
+        if card(secid)["FACEUNIT"] == "SUR" and label.startswith(("Фикс", "Аморт")) and has_whole_schedule(secid):
+            running = next(
+                (row for row in records(tape()["securities"][secid]["coupons"]) if row["coupondate"] > on), None
+            )
+            found += [secid] if running and running["value"] is not None else []
+    return sorted(found)

@@ -1,0 +1,125 @@
+"""The HTTP layer, against a scripted server on loopback."""
+
+import gzip
+import json
+import shutil
+import ssl
+import subprocess
+import threading
+from dataclasses import replace
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
+
+from pipeline.settings import Settings
+from pipeline.sources import http
+from pipeline.sources.http import HttpClient, SourceDown
+
+GOOD = (200, {}, b'{"answer": 42}')
+
+
+class Scripted(BaseHTTPRequestHandler):
+    def do_GET(self):
+        self.server.served += 1
+        status, headers, body = self.server.script.pop(0) if len(self.server.script) > 1 else self.server.script[0]
+        if status is None:
+            self.server.released.wait(10)
+            return
+        self.send_response(status)
+        for name, value in ({"Content-Length": len(body)} | headers).items():
+            self.send_header(name, str(value))
+        self.end_headers()
+        self.wfile.write(body)
+
+    def log_message(self, *_):
+        pass
+
+
+@pytest.fixture
+def server():
+    with ThreadingHTTPServer(("127.0.0.1", 0), Scripted) as scripted:
+        scripted.served, scripted.released, scripted.scheme = 0, threading.Event(), "http"
+        yield scripted
+        scripted.released.set()
+        scripted.shutdown()
+
+
+@pytest.fixture
+def waits(monkeypatch):
+    asked = []
+    monkeypatch.setattr(http.time, "sleep", lambda seconds: seconds and asked.append(round(seconds, 1)))
+    return asked
+
+
+def client(server, *script, **settings):
+    server.script = list(script)
+    threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
+    url = f"{server.scheme}://user:secret@127.0.0.1:{server.server_port}"
+    return HttpClient(url, "FAIRNAV_MOEX_URL", replace(Settings(request_interval=0), **settings))
+
+
+def answer(http_client):
+    return http_client.fetch("/path", {"a": 1}, json.loads)["answer"]
+
+
+def test_retries_back_off_and_only_the_good_reply_is_kept(server, waits):
+    bad = [(503, {}, b""), (200, {}, b"<html>Checking your browser</html>"), (200, {"Content-Length": 99}, b'{"ans')]
+    moex = client(server, *bad, GOOD)
+    assert answer(moex) == 42
+    assert waits == [0.5, 1, 2]
+    assert moex.replies == [("/path?a=1", GOOD[2])]
+
+
+def test_retry_after_is_obeyed_unless_it_is_too_long(server, waits):
+    moex = client(
+        server, (429, {"Retry-After": 7}, b""), GOOD, (429, {"Retry-After": "Fri, 01 Jan 2100 00:00:00 GMT"}, b"")
+    )
+    assert answer(moex) == 42
+    with pytest.raises(SourceDown, match="status 429"):
+        answer(moex)
+    assert waits == [7]
+
+
+def test_retries_are_bounded_and_a_source_known_to_be_down_gets_fewer(server, waits):
+    moex = client(server, (500, {}, b""))
+    for served in (4, 6):
+        with pytest.raises(SourceDown, match="FAIRNAV_MOEX_URL") as raised:
+            answer(moex)
+        assert server.served == served
+    assert "secret" not in str(raised.value)
+
+
+def test_a_server_that_never_answers_costs_a_bounded_wait(server, waits):
+    with pytest.raises(SourceDown, match=r"127\.0\.0\.1 did not answer in 0\.05 s \(4 attempts\)"):
+        answer(client(server, (None, {}, b""), request_timeout=0.05))
+
+
+def test_a_missing_page_is_not_asked_for_again(server):
+    with pytest.raises(SourceDown, match="status 404"):
+        answer(client(server, (404, {}, b"")))
+    assert server.served == 1
+
+
+def test_requests_are_paced(server, waits):
+    moex = client(server, GOOD, request_interval=1000)
+    assert [answer(moex), answer(moex)] == [42, 42]
+    assert [round(each, -2) for each in waits] == [1000]
+
+
+def test_the_size_limit_applies_after_decompression(server):
+    with pytest.raises(SourceDown, match="FAIRNAV_MAX_REPLY_MB"):
+        answer(client(server, (200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(3 * 2**20))), max_reply_mb=1))
+
+
+@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not on PATH")
+def test_a_private_certificate_is_trusted_only_through_the_bundle(server, tmp_path):
+    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
+    options = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
+    subprocess.run(["openssl", *options.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
+    context.load_cert_chain(certificate, key)
+    server.socket, server.scheme = context.wrap_socket(server.socket, server_side=True), "https"
+    with pytest.raises(SourceDown, match="FAIRNAV_CA_BUNDLE"):
+        answer(client(server, GOOD))
+    trusting = HttpClient(f"https://127.0.0.1:{server.server_port}", "", Settings(ca_bundle=certificate))
+    assert answer(trusting) == 42
