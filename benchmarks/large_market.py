@@ -1,7 +1,8 @@
 """A synthetic market of any size, put straight into a warehouse, and books of funds that hold it."""
 
+import math
 import random
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date, time, timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -32,9 +33,13 @@ class Bond:
         self.rating = list(RATINGS)[number // 4 % len(RATINGS)]
         self.rate_pct = Decimal(13 + RATINGS[self.rating] // 100)
         self.period_days = draws.choice((30, 91, 91, 182))
-        self.maturity = LAST_DAY + timedelta(draws.randint(30, 3500))
+        self.maturity = LAST_DAY + timedelta(draws.randint(30, 2950))
         self.activity = draws.random()
         self.shift = draws.choice((0, 0, 0, 2, -2))
+
+    def card(self) -> data.Card:
+        card = data.Card(self.secid, self.secid, self.secid, "bond", "RUB", "corporate")
+        return card._replace(issuer_inn=self.issuer, maturity=self.maturity, initial_face=FACE)
 
     def schedule(self, since: date) -> list[data.ScheduleEvent]:
         period, amount = timedelta(self.period_days), interest(FACE, self.rate_pct, self.period_days)
@@ -54,21 +59,22 @@ class Bond:
     def result(self, day: date) -> data.DayResult:
         price, trades = self.price(day), 40 if self.activity > 0.45 else int(self.activity > 0.3)
         sizes = (trades, Decimal(trades * 30_000), Decimal(trades * 30))
+        prices = (price, price, price, price, price)
         return data.DayResult(
-            self.secid, "TQCB", "main", "RUB", *sizes, *[price] * 5, FACE, Decimal(1), Decimal(15), Decimal(700)
+            self.secid, "TQCB", "main", "RUB", *sizes, *prices, FACE, Decimal(1), Decimal(15), Decimal(700)
         )
 
     def quote(self, day: date) -> data.Quote:
         price, tick = self.price(day), Decimal("0.05")
-        sides = (price + (self.shift - 1) * tick, price + (self.shift + 1) * tick) if price else (None, None)
-        return data.Quote(self.secid, "TQCB", *sides, time(18, 55))
+        bid, offer = (price + (self.shift - 1) * tick, price + (self.shift + 1) * tick) if price else (None, None)
+        return data.Quote(self.secid, "TQCB", bid, offer, time(18, 55))
 
 
 def trading_days(first: date, last: date = LAST_DAY) -> list[date]:
     return [day for day in days_from(first, last) if day.weekday() < 5 or day == date(2025, 11, 1)]
 
 
-def store(warehouse: Warehouse, dataset: data.Dataset[Any], rows_by_key: dict[str, Sequence[Any]]) -> None:
+def store(warehouse: Warehouse, dataset: data.Dataset[Any], rows_by_key: Mapping[str, Sequence[Any]]) -> None:
     checked = [
         batches.CheckedBatch(key, rows, [("synthetic", key.encode())], [], date.max)
         for key, rows in rows_by_key.items()
@@ -79,42 +85,35 @@ def store(warehouse: Warehouse, dataset: data.Dataset[Any], rows_by_key: dict[st
 
 def store_market(warehouse: Warehouse, bonds: Sequence[Bond], first: date) -> None:
     """Everything that valuing the dates from `first` to LAST_DAY needs."""
-    days = trading_days(first - timedelta(30))
     week = [data.CalendarRule(number, None, number <= 5) for number in range(1, 8)]
     store(warehouse, data.CALENDAR, {data.WHOLE: [*week, data.CalendarRule(None, date(2025, 11, 1), True)]})
-    cards = {
-        each.secid: [
-            data.Card(
-                each.secid,
-                each.secid,
-                each.secid,
-                "bond",
-                "RUB",
-                "corporate",
-                None,
-                each.issuer,
-                None,
-                each.maturity,
-                FACE,
-            )
-        ]
-        for each in bonds
-    }
-    store(
-        warehouse,
-        data.CARDS,
-        cards
-        | {each: [data.Card(each, None, each, "bond", "RUB", "federal", issue_date=date.max)] for each in LINKERS},
-    )
+    unissued = {each: [data.Card(each, None, each, "bond", "RUB", "federal", issue_date=date.max)] for each in LINKERS}
+    store(warehouse, data.CARDS, {each.secid: [each.card()] for each in bonds} | unissued)
     store(warehouse, data.SCHEDULES, {each.secid: each.schedule(first) for each in bonds})
+    store_days(warehouse, bonds, trading_days(first - timedelta(30)))
+
+
+def store_days(warehouse: Warehouse, bonds: Sequence[Bond], days: Sequence[date]) -> None:
     store(warehouse, data.CURVE, {str(day): [demo.curve_parameters(day)] for day in days})
     store(warehouse, data.INDICES, {str(day): list(_indices(day)) for day in days})
     for day in days:
         store(warehouse, data.BOND_RESULTS, {str(day): [each.result(day) for each in bonds]})
-        if day >= first:
-            store(warehouse, data.BOND_QUOTES, {str(day): [each.quote(day) for each in bonds]})
+        store(warehouse, data.BOND_QUOTES, {str(day): [each.quote(day) for each in bonds]})
     with warehouse.transaction() as transaction:
         transaction.run("ANALYZE")
+
+
+def store_trades(warehouse: Warehouse, bonds: Sequence[Bond], day: date, count: int) -> None:
+    """As on the exchange, a few bonds have most of the trades. One trade in a hundred is off the market."""
+    draws = random.Random(day.toordinal())
+    traded = [(bond.secid, float(price)) for bond in bonds if (price := bond.price(day))]
+    weights = [1 / (rank + 20) for rank in range(len(traded))]
+    trades = []
+    for number, (secid, fair) in enumerate(draws.choices(traded, weights, k=count)):
+        price = Decimal(f"{draws.gauss(fair, 0.08 if number % 100 else 2):.2f}")
+        quantity = math.ceil(draws.lognormvariate(3.5, 1.2))
+        trades.append(data.Trade(secid, "TQCB", number, price, quantity, price * quantity * 10))
+    store(warehouse, data.BOND_TRADES, {str(day): trades})
 
 
 def _indices(day: date) -> Iterator[data.IndexValue]:

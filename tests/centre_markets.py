@@ -17,10 +17,11 @@ from tests.replay import records, shared, tape
 from tests.world import ON
 
 PARAMETERS = Parameters()
+SPREAD_NOISE = 0.001
 
 
 def simulated_trading(seed, days=40, trades=80, sigma=0.08, planted=3):
-    """Yields each day's true price, method 1's result, and the positions of trades planted 1 to 4 points off the market."""
+    """Yields each day's true price, method 1's result, and which trades were planted 1 to 4 points off."""
     draws, history, true_price = np.random.default_rng(seed), [], 98.0
     for number in range(days):
         true_price += draws.normal(0, 0.1)
@@ -47,7 +48,7 @@ def textbook_curve(term, level, slope, hump, second_hump, scale, extra_scale):
     )
 
 
-def simulated_issuer(seed, days=30, bonds=10, noise=0.001):
+def simulated_issuer(seed, days=30, bonds=10, noise=SPREAD_NOISE):
     """Yields each day's true curve and the filter's curves. The bounds observed are the noise's own 95% range."""
     draws, curves, level = np.random.default_rng(seed), None, 0.03
     terms = np.geomspace(0.3, 8, bonds)

@@ -10,11 +10,12 @@ from pipeline.errors import NotCaptured
 from pipeline.market.view import Market
 from pipeline.records import market as data
 from pipeline.rules.day import Day
+from pipeline.rules.projection import projection, yield_from_quote_pct
 from pipeline.settings import Settings
 from pipeline.sources import moex_live, moex_terms
 from pipeline.sources.catalogue import Sources
 from tests.replay import records, tape
-from tests.world import SHIPPED_FILES
+from tests.world import ON, SHIPPED_FILES, D, days
 
 
 class _Cards:
@@ -85,3 +86,28 @@ def plain_bonds(on="2026-02-16"):
             )
             found += [secid] if running and running["value"] is not None else []
     return sorted(found)
+
+
+def agreement(day):
+    """For each plain bond, whether our accrued interest, and our yield, is that of the exchange's snapshot."""
+    settlement = day.earlier(days(1))
+    securities, yields = snapshot("securities"), snapshot("marketdata_yields")
+    accrued_agree, yields_agree = [], []
+    for secid in plain_bonds():
+        if securities[secid]["ACCRUEDINT"]:
+            security = settlement.security(secid)
+            bond = settlement.bond(security)
+            bond.data_day = ON
+            accrued_agree.append(bond.accrued == D(securities[secid]["ACCRUEDINT"]))
+            theirs = yields.get(secid)
+            # The exchange projects unset coupons, and moves a put off a holiday, in ways of its own.
+            if (
+                theirs
+                and theirs["EFFECTIVEYIELD"]
+                and theirs["TRADEMOMENT"] >= str(ON)
+                and theirs["YIELDDATE"] == str(bond.horizon.day)
+            ):
+                ours = yield_from_quote_pct(settlement, security, D(theirs["PRICE"]))
+                if not projection(settlement, security).notes.warnings:
+                    yields_agree.append(abs(ours - D(theirs["EFFECTIVEYIELD"])) <= D("0.01"))
+    return accrued_agree, yields_agree

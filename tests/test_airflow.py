@@ -41,7 +41,7 @@ dags = {
     }
     for dag, _ in DagContext.autoregistered_dags
 }
-print(json.dumps([dags, [name for name in ("numpy", "pandas", "great_expectations", "pipeline.stages") if name in sys.modules]]))
+print(json.dumps([dags, list(sys.modules)]))
 """
 
 
@@ -55,12 +55,12 @@ def test_the_dag_ids_and_one_policy_for_them_all(monkeypatch):
         check=False,
     )
     assert done.returncode == 0, done.stderr
-    dags, heavy_imports = json.loads(done.stdout.splitlines()[-1])
+    dags, imported = json.loads(done.stdout.splitlines()[-1])
     assert {name: dag["schedule"] for name, dag in dags.items()} == {
         "closing_quotes": "20 19 * * *",
         "daily_valuation": "0 0 * * *",
     }
-    assert "pipeline.stages" not in heavy_imports
+    assert "pipeline.stages" not in imported
     for dag in dags.values():
         assert dag["policy"] == [False, ["fairnav"], True, "Europe/Moscow"]
         for name, task in dag["tasks"].items():

@@ -140,7 +140,8 @@ def test_golden_copies(demo, language):
 
 def test_everything_that_a_report_can_say_has_its_russian(demo):
     labels = demo.sql(
-        "SELECT DISTINCT split_part(jsonb_object_keys(facts), ' [', 1) FROM fairnav.trail UNION SELECT reason FROM fairnav.trail"
+        "SELECT DISTINCT split_part(jsonb_object_keys(facts), ' [', 1) FROM fairnav.trail "
+        "UNION SELECT reason FROM fairnav.trail"
     )
     assert sorted((all_sentences() | {label for (label,) in labels}) - russian().keys()) == []
     clauses = [Language("ru").clause(clause) for (clause,) in demo.sql("SELECT DISTINCT clause FROM fairnav.trail")]

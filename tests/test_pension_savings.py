@@ -153,7 +153,7 @@ def test_a_placement_price_follows_the_key_rate_for_ten_working_days(world):
 
 @pytest.fixture
 def lender(world):
-    """December's 15% with a mean key rate of 16% then, and 17% now, give a market rate of 16%: a corridor of 14.4–17.6."""
+    """December's 15% with a mean key rate of 16% then, and 17% now, give 16%: a corridor of 14.4–17.6."""
     world.key_rate_pct = lambda day: (
         17 if day.year == 2026 else 16 + (D("1.7") if day < date(2025, 12, 15) else D("-1.4"))
     )

@@ -10,12 +10,11 @@ import pytest
 from pipeline.instruments.bond import Bond
 from pipeline.market.curve import PUBLISHED_TERMS_YEARS, Curve
 from pipeline.records.market import CurveParameters
-from pipeline.rules.projection import projection, yield_from_quote_pct
 from pipeline.rules.steps.earlier_prices import beta
 from tests import recorded
 from tests.recorded import RecordedFeed
 from tests.replay import shared, tape
-from tests.world import ON, D, days
+from tests.world import ON, D
 
 
 def test_the_curve_gives_the_central_banks_yields_since_2014():
@@ -49,26 +48,7 @@ def test_accrued_interest_equals_every_2021_figure_of_the_federal_bonds(replay):
 
 
 def test_accrued_interest_and_yields_equal_the_snapshots(replay):
-    settlement = RecordedFeed(replay.url).day(ON).earlier(days(1))
-    securities, yields = recorded.snapshot("securities"), recorded.snapshot("marketdata_yields")
-    accrued_agree, yields_agree = [], []
-    for secid in recorded.plain_bonds():
-        if securities[secid]["ACCRUEDINT"]:
-            security = settlement.security(secid)
-            bond = settlement.bond(security)
-            bond.data_day = ON
-            accrued_agree.append(bond.accrued == D(securities[secid]["ACCRUEDINT"]))
-            theirs = yields.get(secid)
-            # The exchange projects unset coupons, and moves a put off a holiday, in ways of its own.
-            if (
-                theirs
-                and theirs["EFFECTIVEYIELD"]
-                and theirs["TRADEMOMENT"] >= str(ON)
-                and theirs["YIELDDATE"] == str(bond.horizon.day)
-            ):
-                ours = yield_from_quote_pct(settlement, security, D(theirs["PRICE"]))
-                if not projection(settlement, security).notes.warnings:
-                    yields_agree.append(abs(ours - D(theirs["EFFECTIVEYIELD"])) <= D("0.01"))
+    accrued_agree, yields_agree = recorded.agreement(RecordedFeed(replay.url).day(ON))
     assert len(accrued_agree) > 600
     assert len(yields_agree) > 400
     assert np.mean(accrued_agree) >= 0.98

@@ -9,6 +9,7 @@ import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager
+from email import message_from_bytes, policy
 from pathlib import Path
 
 import pytest
@@ -150,7 +151,7 @@ def test_celery_workers_that_share_only_the_database_and_the_book(install, small
 
     class Inbox:
         async def handle_DATA(self, server, session, envelope):  # noqa: N802
-            mail.append(envelope.content.decode())
+            mail.append(message_from_bytes(envelope.content, policy=policy.default).get_body().get_content())
             return "250 OK"
 
     smtp = {
@@ -207,4 +208,4 @@ def test_celery_workers_that_share_only_the_database_and_the_book(install, small
 
         run_id = api.trigger(date="2026-02-10", funds=["small"])  # it has no statement
         assert api.final_states(4)[run_id] == "failed"
-        assert "no statement" in eventually(lambda: "".join(mail), seconds=60) or "value_and_publish" in mail[0]
+        assert "no statement" in eventually(lambda: mail, seconds=60)[0]

@@ -231,7 +231,8 @@ def test_migrations_go_on_from_any_revision_and_a_newer_warehouse_is_refused(ins
     assert revisions()[-1] in installation.succeeds("migrate").stdout
     for dataset in data.DATASETS.values():
         columns = installation.sql(
-            f"SELECT column_name FROM information_schema.columns WHERE (table_schema, table_name) = ('market', '{dataset.name}') ORDER BY ordinal_position"
+            "SELECT column_name FROM information_schema.columns "
+            f"WHERE (table_schema, table_name) = ('market', '{dataset.name}') ORDER BY ordinal_position"
         )
         assert [name for (name,) in columns] == ["batch_id", "line", *dataset.row_type._fields]
     installation.sql("UPDATE store.alembic_version SET version_num = '9999'")

@@ -113,7 +113,7 @@ class World:
     def bond(
         self, secid="B", rate=10, first=-73, period=365, count=2, repayments=None, unset_from=None, events=(), **card
     ):
-        """Coupon periods run from `first` days after ON. By default: 10% a year, 20.00 accrued, paying on days 292 and 657."""
+        """Periods run from `first` days after ON. By default: 10% a year, 20.00 accrued, paid on days 292 and 657."""
         ends = [first + period * number for number in range(1, count + 1)]
         repayments = {ends[-1]: 1000} if repayments is None else repayments
         schedule = [data.ScheduleEvent("repayment", days(day), amount=D(amount)) for day, amount in repayments.items()]

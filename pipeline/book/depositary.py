@@ -10,6 +10,7 @@ from pipeline.book.tables import read_table
 from pipeline.errors import BookError
 from pipeline.records.cells import CellError
 from pipeline.records.fund_tables import ReportedKind, ReportedRow
+from pipeline.records.names import latin
 
 TOTAL_KINDS = (ReportedKind.NAV, ReportedKind.UNITS, ReportedKind.UNIT_PRICE)
 
@@ -21,7 +22,7 @@ def _adjust(values: dict[str, Any]) -> None:
         values["kind"] = named
     if values.get("kind") in TOTAL_KINDS:
         values["id"] = None
-    elif cells.ISIN_SHAPE.fullmatch(cells.latin(name.replace(" ", ""))):
+    elif cells.ISIN_SHAPE.fullmatch(latin(name.replace(" ", ""))):
         try:
             values["id"] = cells.code(name)
         except CellError as error:

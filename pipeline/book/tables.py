@@ -61,8 +61,12 @@ class Column(NamedTuple):
         return int(value) if self.kind is int else value
 
 
+def columns_of(row_type: type) -> list[Column]:
+    return _columns_of(row_type)
+
+
 @cache
-def columns_of(row_type: Any) -> list[Column]:
+def _columns_of(row_type: type) -> list[Column]:
     hints, columns = get_type_hints(row_type, include_extras=True), []
     for field in fields(row_type):
         if field.name != "origin":

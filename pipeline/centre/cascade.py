@@ -27,6 +27,7 @@ from pipeline.maths.rounding import round_float
 from pipeline.records.market import CentrePrice
 from pipeline.records.shared_tables import Industry, IssuerType
 
+Corridor = tuple[float, float, float]  # price, low, high
 OWN_INDUSTRIES = {
     IssuerType.FEDERAL: Industry.STATE,
     IssuerType.MUNICIPAL: Industry.MUNICIPALITIES,
@@ -83,10 +84,17 @@ def _member(market: Market, security: Security, industries: Mapping[str, Industr
     )
 
 
+def quoted_corridors(quotes: Mapping[str, tuple[float, float]], parameters: Parameters) -> dict[str, Corridor]:
+    return {
+        secid: ((bid + offer) / 2, bid, offer)
+        for secid, (bid, offer) in quotes.items()
+        if 100 * (offer - bid) <= parameters.max_quote_spread_pct * bid
+    }
+
+
 def observations_of(
-    members: Sequence[Member], corridors: Mapping[str, tuple[float, float, float]], parameters: Parameters
+    members: Sequence[Member], corridors: Mapping[str, Corridor], parameters: Parameters
 ) -> dict[Member, Observation]:
-    """From each bond's price, low and high."""
     members = [member for member in members if member.secid in corridors]
     instruments = [member.instrument for member in members]
     spreads = [
@@ -114,11 +122,7 @@ def price_day(
         for member in members
         if member.secid in evidence.tapes
     }
-    corridors = {
-        secid: ((bid + offer) / 2, bid, offer)
-        for secid, (bid, offer) in evidence.quotes.items()
-        if 100 * (offer - bid) <= parameters.max_quote_spread_pct * bid
-    }
+    corridors = quoted_corridors(evidence.quotes, parameters)
     corridors |= {secid: each.price[:3] for secid, each in filtered.items() if each.price}
     observed = observations_of(members, corridors, parameters)
     models = Models(before, observed, indices, on, parameters)

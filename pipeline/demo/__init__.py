@@ -1,1 +1,1 @@
-"""A seeded, synthetic market and book. Nothing in them is real but the codes of the federal bonds that rulebooks name."""
+"""A seeded, synthetic market and book. Nothing in them is real but the codes of some federal bonds."""

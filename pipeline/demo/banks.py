@@ -61,9 +61,8 @@ def _exchange_rates(asked: str, today: date) -> bytes:
         f"<Value>{f'{market.rub_per_unit(currency, set_on) * nominal:.4f}'.replace('.', ',')}</Value></Valute>"
         for currency, nominal in (("USD", 1), ("EUR", 1), ("CNY", 10))
     )
-    return f'<?xml version="1.0" encoding="windows-1251"?><ValCurs Date="{set_on + DAY:%d.%m.%Y}">{rates}</ValCurs>'.encode(
-        "cp1251"
-    )
+    declaration = '<?xml version="1.0" encoding="windows-1251"?>'
+    return f'{declaration}<ValCurs Date="{set_on + DAY:%d.%m.%Y}">{rates}</ValCurs>'.encode("cp1251")
 
 
 def _workbook(blocks: Mapping[str, float]) -> bytes:

@@ -51,8 +51,9 @@ UNLISTED_BONDS = {
 
 def _securities() -> Iterator[str]:
     yield "id,kind,name,currency,face,maturity,issuer,issuer_type,russia_risk,industry"
-    for secid, (currency, maturity, _, issuer) in UNLISTED_BONDS.items():
-        yield f"{secid},bond,Demo unlisted {currency} {maturity.year},{currency},1000,{maturity},{issuer},{'' if issuer else 'federal'},yes"
+    for secid, (currency, maturity, _, inn) in UNLISTED_BONDS.items():
+        name, issuer_type = f"Demo unlisted {currency} {maturity.year}", "" if inn else "federal"
+        yield f"{secid},bond,{name},{currency},1000,{maturity},{inn},{issuer_type},yes"
     yield f"{FOREIGN_SHARE},share,Demo Overseas,USD"
     yield "DRAIL-NEW,share,Demo Rail additional issue"
     yield "DRAIL-SPLIT,share,Demo Rail after a split"
@@ -102,7 +103,8 @@ def _exchanges() -> Iterator[str]:
     for day in RECENT_DAYS:
         price = 42 * (1 + 0.03 * market.wander("overseas", day))
         for exchange, volume in (("Demo East", 90_000), ("Demo West", 400_000)):
-            yield f"{day},{FOREIGN_SHARE},{exchange},USD,800,{price * volume:.2f},{volume},{price:.2f},{price - 0.03:.2f},{price + 0.03:.2f}"
+            close_bid_offer = f"{price:.2f},{price - 0.03:.2f},{price + 0.03:.2f}"
+            yield f"{day},{FOREIGN_SHARE},{exchange},USD,800,{price * volume:.2f},{volume},{close_bid_offer}"
 
 
 def _analogues() -> Iterator[str]:
@@ -134,7 +136,11 @@ date,id,reference,margin_pct,tenor_months,floor_pct,cap_pct
 2025-01-10,{SECID["best of two"]},key_rate,1
 2025-01-10,{SECID["GDP-linked"]},gdp,13
 """,
-    "forecasts.csv": "date,id,year,rate_pct\n2025-12-15,inflation,2026,4.5\n2025-12-15,inflation,2033,4\n2025-12-15,gdp,2026,1.5\n",
+    "forecasts.csv": """date,id,year,rate_pct
+2025-12-15,inflation,2026,4.5
+2025-12-15,inflation,2033,4
+2025-12-15,gdp,2026,1.5
+""",
     "relations.csv": f"""\
 date,id,kind,source,ratio,price
 2026-01-26,TAP-1,additional_issue,{SECID[TAPPED]}
@@ -145,7 +151,11 @@ date,id,kind,source,ratio,price
 2026-02-02,NEW-BOND,placement,,,100
 """,
     "issuer_bonds.csv": f"date,id,bond\n2026-01-12,Demo Farms Trading,{SECID['bid']}\n",
-    "default_rates.csv": "date,id,pd_pct,recovery_pct\n2025-01-10,BBB-,0.3,40\n2025-01-10,BB,0.8,40\n2025-01-10,B,3.5,40\n",
+    "default_rates.csv": """date,id,pd_pct,recovery_pct
+2025-01-10,BBB-,0.3,40
+2025-01-10,BB,0.8,40
+2025-01-10,B,3.5,40
+""",
     "rulebooks/house.toml": HOUSE_RULES,
     "README.txt": "Every figure in this book is synthetic, the default rates too. `fairnav demo` writes it anew.\n",
 }

@@ -1,7 +1,7 @@
 """Splits the change in NAV between two dates by cause. The parts add up to the kopeck.
 
-Prices, accruals and exchange rates are measured on what was held at the earlier date. Holdings take the rest: purchases,
-sales, money in and out. A coupon or a repayment only moves value into cash, so it shows in neither.
+Prices, accruals and exchange rates are measured on what was held at the earlier date. Holdings take the rest:
+purchases, sales, money in and out. A coupon or a repayment only moves value into cash, so it shows in neither.
 """
 
 from datetime import date

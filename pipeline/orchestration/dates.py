@@ -51,10 +51,16 @@ def request_for(
     else:
         last = default_date(logical_date, now, working)
         first = first_unfinished(last, is_unfinished) if is_unfinished else last
-    flags = {name: bool(params.get(name)) for name in ("refresh", "without_quotes")}
     return Request(
-        first, last, tuple(params.get("funds") or ()), reason=params.get("reason") or None, stale_only=bool(params.get("stale")), started_at=now, **flags
-    )  # fmt: skip
+        first,
+        last,
+        funds=tuple(params.get("funds") or ()),
+        refresh=bool(params.get("refresh")),
+        without_quotes=bool(params.get("without_quotes")),
+        reason=params.get("reason") or None,
+        stale_only=bool(params.get("stale")),
+        started_at=now,
+    )
 
 
 def deadline(day: date, working: Calendar, wait_hours: float) -> datetime:

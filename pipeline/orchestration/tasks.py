@@ -26,6 +26,7 @@ from pipeline.stages.publish import Published, value_and_publish
 from pipeline.warehouse import batches, versions
 
 Message = dict[str, Any]  # what travels between tasks, as JSON
+AWAITED: Sequence[data.Dataset[Any]] = (data.CURVE, data.INDICES, data.BOND_RESULTS)
 
 
 def _to_message(request: Request) -> Message:
@@ -37,8 +38,9 @@ def _to_message(request: Request) -> Message:
 def _job(message: Message | None, fund_id: str | None = None) -> Iterator[Job]:
     if message is None:
         raise FairnavError("The run has no dates", "See the log of choose_dates.")
-    days = {name: date.fromisoformat(message[name]) for name in ("first", "last")}
-    request = Request(**(message | days | {"started_at": datetime.fromisoformat(message["started_at"])}))
+    moments: Message = {name: date.fromisoformat(message[name]) for name in ("first", "last")}
+    moments["started_at"] = datetime.fromisoformat(message["started_at"])
+    request = Request(**(message | moments))
     with open_job(Settings.from_environment(), replace(request, funds=[fund_id]) if fund_id else request) as job:
         yield job
 
@@ -113,7 +115,7 @@ def market_is_ready(message: Message) -> bool:
         market = job.market(job.request.last)
         try:
             day = market.trading_days.on_or_before(market.on)
-            for dataset in (data.CURVE, data.INDICES, data.BOND_RESULTS):
+            for dataset in AWAITED:
                 market.prepare(dataset, [market.trading_days.before(day)])  # to check the day against
                 market.batch(dataset, day)
         except Unavailable as error:

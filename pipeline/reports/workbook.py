@@ -104,9 +104,9 @@ def _summary(report: Report, t: Language) -> Table:
 def _position_tables(report: Report, t: Language) -> dict[str, Table]:
     lines = report.nav.positions
     attention = [
-        (t(notice.topic), line and line.id, t(notice.sentence), t.figures(figures))
+        (t(notice.topic), holding, t(notice.sentence), figures)
         for notice in report.notices
-        for line, figures in notice.lines or [(None, ())]
+        for holding, figures in [(line.id, t.figures(own)) for line, own in notice.lines] or [("", "")]
     ]
     attention += [(t("Assumed"), line.id, t(text), "") for text, own in report.assumptions.items() for line in own]
     attempts = [(line, attempt) for line in lines for attempt in line.trail.attempts]

@@ -109,7 +109,7 @@ def of_the_book(job: Job, prices: Sequence[CentrePrice], on: date) -> dict[str, 
 
 
 def _fetch_all(job: Job, dataset: data.Dataset[data.Row], keys: Sequence[str], on: date) -> None:
-    """A bond that the exchange cannot describe is left out. A source that is down must not thin the market in silence."""
+    """A bond that the exchange cannot describe is left out. A source that is down must not thin the market."""
     for found in job.feed.ensure(dataset, keys, on).values():
         if isinstance(found, SourceDown):
             raise found

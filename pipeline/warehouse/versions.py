@@ -161,8 +161,8 @@ def save_analysis(transaction: Transaction, rulebook: str, on: date, content: ob
     """A result equal to the latest adds no row."""
     transaction.run(
         """INSERT INTO store.analysis (rulebook, date, content) SELECT :rulebook, :date, :content
-           WHERE NOT EXISTS (
-               SELECT FROM store.current_analysis WHERE rulebook = :rulebook AND date = :date AND content = :content)""",
+           WHERE NOT EXISTS (SELECT FROM store.current_analysis
+                             WHERE rulebook = :rulebook AND date = :date AND content = :content)""",
         rulebook=rulebook, date=on, content=to_json(content),
     )  # fmt: skip
 

@@ -1,0 +1,153 @@
+"""`make studies`: the measured accuracy of docs/accuracy.md. It needs the recorded market that the tests use."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import ExitStack, suppress
+from datetime import date
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from benchmarks.rig import run_chosen
+from pipeline.centre import cascade
+from pipeline.centre.market_prices import market_price
+from pipeline.centre.models import Models
+from pipeline.centre.parameters import Parameters
+from pipeline.centre.state import State
+from pipeline.errors import Unavailable
+from pipeline.records import market as data
+from pipeline.records.shared_tables import CouponKind
+from pipeline.rules.day import Day
+from tests import centre_markets, recorded, replay
+
+QUOTED_DAY, FEDERAL_DAY = date(2026, 2, 16), date(2026, 3, 17)
+SEEDS = range(20)
+
+
+@cache
+def recorded_server() -> Any:
+    return replay.start(ExitStack())
+
+
+def recorded_day(on: date, files: dict[str, str] | None = None) -> Day:
+    recorded_server().set(today=str(on))
+    day: Day = recorded.RecordedFeed(recorded_server().url).day(on, files=files)
+    return day
+
+
+def spread_of(errors: Sequence[float]) -> str:
+    sizes = np.abs(errors)
+    return (
+        f"{len(errors)} bonds, distance: median {np.median(sizes):.2f}, 90th percentile {np.quantile(sizes, 0.9):.2f}, "
+        f"largest {sizes.max():.2f}; mean signed {np.mean(errors):+.2f}"
+    )
+
+
+def model_price(day: Day, secid: str) -> float | None:
+    with suppress(Unavailable):
+        if price := day.value(day.security(secid), ("dcf",)).found():
+            return float(price.quoted or 0)
+    return None
+
+
+def exchange_figures() -> Iterator[str]:
+    for name, agreed in zip(("accrued interest", "yield"), recorded.agreement(recorded_day(QUOTED_DAY)), strict=True):
+        yield f"{name}: {sum(agreed)} of {len(agreed)} agree ({np.mean(agreed):.1%})"
+
+
+def floaters_and_linkers() -> Iterator[str]:
+    """No quotes were recorded that day, so each market price stands in as its bond's bid and offer."""
+    results = recorded_day(FEDERAL_DAY).market.batch(data.BOND_RESULTS, FEDERAL_DAY).rows
+    prices = {
+        row.secid: row.market_price_2
+        for row in results
+        if row.market_price_2 and row.secid.startswith("SU") and recorded.has_whole_schedule(row.secid)
+    }
+    plain = recorded_day(FEDERAL_DAY)
+    fixed_parts = plain.rules.floaters.basket_fixed_parts_pct
+    quotes = [f"{FEDERAL_DAY},{secid},{price},{price}" for secid, price in prices.items()]
+    formulas = [
+        f"2014-01-01,{secid},ruonia,{fixed_parts.get(secid, 0)}" for secid in prices if secid.startswith("SU29")
+    ]
+    files = {
+        "quotes.csv": "\n".join(["date,id,bid,offer", *quotes]),
+        "formulas.csv": "\n".join(["date,id,reference,margin_pct", *formulas]),
+    }
+    day = recorded_day(FEDERAL_DAY, files)
+    for kind in (CouponKind.FIXED, CouponKind.FLOATING, CouponKind.INFLATION_INDEXED):
+        own = [secid for secid in prices if day.security(secid).coupon_kind is kind]
+        errors = [price - float(prices[secid]) for secid in own if (price := model_price(day, secid))]
+        yield f"{kind} ({len(own)} held): {spread_of(errors)}"
+
+
+def centre_on_the_real_market() -> Iterator[str]:
+    day = recorded_day(QUOTED_DAY, {"ratings.csv": centre_markets.recorded_ratings()})
+    market, parameters = centre_markets.RecordedDay(day), Parameters()
+    mids, prices = market.tight_mids, market.prices()
+    yield f"of {len(mids)} tightly quoted: {spread_of([float(prices[s].price) - mids[s] for s in mids if s in prices])}"
+
+    observed = cascade.observations_of(market.members, cascade.quoted_corridors(market.quotes, parameters), parameters)
+    left_out, methods, covered = {}, Counter[int](), []
+    for member in (each for each in market.members if each.secid in mids):
+        # Only the bonds that share a curve with it can move its price.
+        names = set(member.curve_names.values())
+        others = {
+            other: each
+            for other, each in observed.items()
+            if other is not member and names & set(other.curve_names.values())
+        }
+        with suppress(Unavailable):
+            spread = Models(State(), others, market.indices, QUOTED_DAY, parameters).spread(member, 0)
+            price, low, high = (member.instrument.clean_price(z) for z in (spread.z, spread.upper, spread.lower))
+            left_out[member.secid] = price - mids[member.secid]
+            covered.append(low <= mids[member.secid] <= high)
+            methods[spread.method] += 1
+    yield f"own quote left out: {spread_of(list(left_out.values()))}"
+    yield f"  by method {dict(methods)}; the corridor holds the mid for {np.mean(covered):.0%}"
+    discounted = {secid: price - mids[secid] for secid in left_out if (price := model_price(day, secid))}
+    yield f"rating-group DCF: {spread_of(list(discounted.values()))}"
+    yield f"own quote left out, the same bonds: {spread_of([left_out[secid] for secid in discounted])}"
+
+
+def centre_on_simulated_markets() -> Iterator[str]:
+    inside, true_inside, planted_dropped, honest_dropped = [], [], [], []
+    for seed in SEEDS:
+        for true_price, prices, found, planted in centre_markets.simulated_trading(seed):
+            honest = [at for at in range(len(prices)) if at not in planted]
+            inside += [found.price.low <= prices[at] <= found.price.high for at in honest]
+            true_inside.append(found.price.low <= true_price <= found.price.high)
+            planted_dropped += [at in found.dropped for at in planted]
+            honest_dropped += [at in found.dropped for at in honest]
+    yield f"method 1 drops {np.mean(planted_dropped):.1%} of planted trades and {np.mean(honest_dropped):.1%} of others"
+    yield f"its corridor holds {np.mean(inside):.1%} of honest trades, and {np.mean(true_inside):.1%} of true prices"
+
+    draws, errors_bp, curve_inside, bond_inside = np.random.default_rng(0), [], [], []
+    for seed in SEEDS:
+        for true_curve, curves in centre_markets.simulated_issuer(seed):
+            for term_years in (0.5, 1, 2, 4, 7):
+                (middle, upper, lower), true_z = curves.at(term_years), true_curve(term_years)
+                errors_bp.append(abs(middle - true_z) * 1e4)
+                curve_inside.append(lower <= true_z <= upper)
+                bond_inside.append(lower <= true_z + draws.normal(0, centre_markets.SPREAD_NOISE) <= upper)
+    yield f"method 2 is off the true curve by a median of {np.median(errors_bp):.1f} bp"
+    yield f"its corridor holds {np.mean(bond_inside):.1%} of unseen bonds, {np.mean(curve_inside):.1%} of true curves"
+
+
+def centre_on_real_tapes() -> Iterator[str]:
+    for secid, tape in centre_markets.recorded_tapes().items():
+        found = market_price(tape, [], QUOTED_DAY, Parameters())
+        outcome = "{:.3f} in {:.3f} to {:.3f}".format(*found.price[:3]) if found.price else found.reason
+        yield f"{secid}: {len(tape.prices)} trades, {len(found.dropped)} dropped: {outcome}"
+
+
+if __name__ == "__main__":
+    run_chosen(
+        [
+            exchange_figures,
+            floaters_and_linkers,
+            centre_on_the_real_market,
+            centre_on_simulated_markets,
+            centre_on_real_tapes,
+        ]
+    )
