@@ -9,7 +9,16 @@ from typing import Any
 
 from airflow.sdk import CronDataIntervalTimetable, Param, TaskGroup, dag, get_current_context, task, task_group
 
-from pipeline.orchestration.wiring import START, VALUATION_DAG, WriteReports, call, is_unfinished, label_with, policy
+from pipeline.orchestration.wiring import (
+    START,
+    VALUATION_DAG,
+    WriteReports,
+    call,
+    chosen,
+    is_unfinished,
+    label_with,
+    policy,
+)
 from pipeline.settings import Settings
 
 SOURCES = ("moex_terms", "moex_results", "moex_curve_and_indices", "bank_of_russia")
@@ -51,46 +60,44 @@ def daily_valuation() -> None:
         )
 
     @task.sensor(**WAITING)
-    def wait_for_market_data(request: Any) -> Any:
-        return call("market_is_ready", request)
+    def wait_for_market_data() -> Any:
+        return call("market_is_ready", chosen())
 
     @task
-    def ingest(request: Any, source: str) -> Any:
-        return call("ingest", request, source)
+    def ingest(source: str) -> Any:
+        return call("ingest", chosen(), source)
 
     @task(**REGARDLESS)
-    def spreads_and_inflation(request: Any) -> Any:
-        return call("analyse", request)
+    def spreads_and_inflation() -> Any:
+        return call("analyse", chosen())
 
     @task(**REGARDLESS)
-    def price_centre(request: Any) -> Any:
-        return call("price_centre", request)
+    def price_centre() -> Any:
+        return call("price_centre", chosen())
 
     @task(**REGARDLESS)
-    def list_funds(request: Any) -> Any:
-        return call("list_funds", request)
+    def list_funds() -> Any:
+        return call("list_funds", chosen())
 
     @task.sensor(**WAITING, **PER_FUND)
-    def wait_for_statement(request: Any, fund: Any) -> Any:
-        return call("statement_is_ready", request, label_with(fund))
+    def wait_for_statement(fund: Any) -> Any:
+        return call("statement_is_ready", chosen(), label_with(fund))
 
     @task(**PER_FUND)
-    def value_and_publish(request: Any, fund: Any) -> Any:
-        return call("publish", request, label_with(fund))
-
-    request = choose_dates()
+    def value_and_publish(fund: Any) -> Any:
+        return call("publish", chosen(), label_with(fund))
 
     @task_group(group_id="fund")
     def each_fund(fund: Any) -> None:
-        published = value_and_publish(request, fund)
-        wait_for_statement(request, fund) >> published
-        WriteReports(task_id="report", request=request, fund=fund, published=published, **PER_FUND)
+        published = value_and_publish(fund)
+        wait_for_statement(fund) >> published
+        WriteReports(task_id="report", fund=fund, published=published, **PER_FUND)
 
     with TaskGroup("ingest_and_validate") as sources:
         for source in SOURCES:
-            ingest.override(task_id=source)(request, source)
-    funds = list_funds(request)
-    wait_for_market_data(request) >> sources >> [spreads_and_inflation(request), price_centre(request)] >> funds
+            ingest.override(task_id=source)(source)
+    funds = list_funds()
+    choose_dates() >> wait_for_market_data() >> sources >> [spreads_and_inflation(), price_centre()] >> funds
     each_fund.expand(fund=funds)
 
 

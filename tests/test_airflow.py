@@ -19,6 +19,8 @@ DESCRIBE = """
 import json, runpy, sys
 from airflow.sdk.definitions._internal.contextmanager import DagContext
 
+import airflow.providers.celery.executors.celery_executor  # production's executor must fit the pinned Celery
+
 DagContext.current_autoregister_module_name = "<run_path>"
 for path in sys.argv[1:]:
     runpy.run_path(path)
@@ -72,7 +74,7 @@ def test_the_dag_ids_and_one_policy_for_them_all(monkeypatch):
     valuation = dags["daily_valuation"]
     assert valuation["params"] == ["date", "funds", "reason", "refresh", "stale", "to", "without_quotes"]
     ingests = {f"ingest_and_validate.{source}" for source in SOURCES}
-    assert set(valuation["tasks"]["spreads_and_inflation"]["after"]) == {"choose_dates", *ingests}
+    assert set(valuation["tasks"]["spreads_and_inflation"]["after"]) == ingests
 
 
 @pytest.mark.parametrize(

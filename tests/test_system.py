@@ -111,7 +111,7 @@ def follow_in_browser(browser, url, password, run_id, report):
     page.fill("[name=username]", USER)
     page.fill("[name=password]", password)
     page.click("[type=submit]")
-    page.wait_for_selector("nav")
+    page.get_by_role("link", name="Dags").first.wait_for()
 
     run_page = f"{url}/dags/daily_valuation/runs/{run_id}"
     page.goto(f"{run_page}/tasks/fund.value_and_publish/mapped")
@@ -125,7 +125,8 @@ def follow_in_browser(browser, url, password, run_id, report):
     page.goto(run_page)
     page.wait_for_selector("text=choose_dates")
     page.keyboard.press("g")
-    page.get_by_label("Expand Task Group").first.click()
+    page.get_by_label("Expand all task groups").click()
+    page.get_by_label("Collapse Details Panel").click()
     graph = page.locator(".react-flow")
     for task in (
         "wait_for_market_data",
@@ -136,8 +137,10 @@ def follow_in_browser(browser, url, password, run_id, report):
     ):
         graph.get_by_text(task).first.wait_for()
     if os.environ.get("SCREENSHOTS"):
-        page.set_viewport_size({"width": 2900, "height": 760})
-        page.locator(".react-flow__controls-fitview").click()
+        page.set_viewport_size({"width": 2300, "height": 720})
+        page.wait_for_timeout(2000)
+        page.get_by_label("Fit View").click()
+        page.add_style_tag(content=".react-flow__panel { display: none }")
         page.wait_for_timeout(2000)
         graph.screenshot(path=DOCS / "airflow-graph.png")
 
@@ -206,6 +209,8 @@ def test_celery_workers_that_share_only_the_database_and_the_book(install, small
         assert cluster.sql(query + "published_at") == small.sql(query + "date")
         assert all(any((home / "logs").rglob("*.log")) for home in homes)
 
-        run_id = api.trigger(date="2026-02-10", funds=["small"])  # it has no statement
-        assert api.final_states(4)[run_id] == "failed"
+        saturday = api.trigger(date="2026-02-14")
+        no_statement = api.trigger(date="2026-02-10", funds=["small"])
+        states = api.final_states(5)
+        assert (states[saturday], states[no_statement]) == ("success", "failed")
         assert "no statement" in eventually(lambda: mail, seconds=60)[0]

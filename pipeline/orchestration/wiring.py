@@ -47,6 +47,11 @@ def call(function: str, *arguments: Any, always_retry: bool = False) -> Any:
         raise AirflowFailException(str(error)) from None
 
 
+def chosen() -> Any:
+    """The run's dates and options. Passed as an argument, they would draw an edge to every task of the graph."""
+    return get_current_context()["ti"].xcom_pull(task_ids="choose_dates", map_indexes=-1)
+
+
 def label_with(fund: dict[str, str]) -> str:
     """Name the mapped task after its fund, and give the fund's id."""
     get_current_context()["fund_name"] = fund["name"]  # type: ignore[typeddict-unknown-key]
@@ -79,14 +84,13 @@ class WorkbookLink(ReportLink):
 class WriteReports(BaseOperator):
     """A class of its own, because only an operator can carry buttons in the UI."""
 
-    template_fields = ("request", "fund", "published")
+    template_fields = ("fund", "published")
     operator_extra_links = (ReportLink(), WorkbookLink())
 
-    def __init__(self, *, request: Any, fund: Any, published: Any, **arguments: Any) -> None:
+    def __init__(self, *, fund: Any, published: Any, **arguments: Any) -> None:
         super().__init__(**arguments)
-        self.request = request
         self.fund = fund
         self.published = published
 
     def execute(self, context: Any) -> Any:
-        return call("write_reports", self.request, label_with(self.fund), self.published)
+        return call("write_reports", chosen(), label_with(self.fund), self.published)
