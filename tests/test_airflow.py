@@ -116,6 +116,7 @@ def test_a_backfill_run_takes_on_the_earlier_days_whose_runs_have_not_finished()
 
 def test_waiting_ends_on_the_next_working_day():
     assert dates.deadline(date(2026, 2, 13), WORKING, 12) == moment("2026-02-16T12:00+03:00")
+    assert dates.deadline(date(2098, 12, 31), WORKING, 12) == moment("2099-01-01T12:00+03:00")  # no calendar yet
 
 
 @pytest.fixture

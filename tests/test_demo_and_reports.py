@@ -24,6 +24,7 @@ from tests.sentences import all_sentences
 from tests.world import ON, D
 
 GOLDEN = Path(__file__).parent / "golden"
+DOCS = Path(__file__).parent.parent / "docs"
 WHERE = "--demo --date 2026-02-16"
 
 
@@ -160,6 +161,9 @@ def test_the_page_in_a_browser(demo, browser, width, language):
     for topic in ("Warning", "Adequacy", "Price centre"):
         assert t(topic) in page.inner_text("#attention")
 
+    if os.environ.get("SCREENSHOTS") and language == "en":
+        page.screenshot(path=DOCS / "report.png", full_page=True, clip={"x": 0, "y": 0, "width": width, "height": 1150})
+
     page.click(f".positions thead >> text={t('Value')}")
     values = [
         D(cell.get_attribute("data-key"))
@@ -175,6 +179,16 @@ def test_the_page_in_a_browser(demo, browser, width, language):
     assert position.locator(".flows").is_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert problems == []
+
+
+def test_the_examples_work_on_the_demo(demo, tmp_path):
+    examples = DOCS.parent / "examples"
+    said = demo.run(f"reconcile {examples / 'depositary.csv'} {WHERE} --fund standard --format csv").stdout.splitlines()
+    assert [line.split(",")[1] for line in said[1:]] == [SECID["mid"], SECID["bid"], "NAV"]
+    assert ("adequacy" in said[1], "accrued interest" in said[2], "the lines above" in said[3]) == (True,) * 3
+    (tmp_path / "rulebooks").mkdir()
+    (tmp_path / "rulebooks/ours.toml").write_bytes((examples / "rulebook.toml").read_bytes())
+    assert "own_centre" in demo.succeeds(f"rulebook show ours --book {tmp_path}").stdout
 
 
 def test_users_text_stays_text(small, tmp_path):

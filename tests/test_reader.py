@@ -163,6 +163,25 @@ def test_what_is_wrong_or_ambiguous_is_named_with_its_place(old, new, message):
     assert message in str(raised.value)
 
 
+def test_a_point_before_three_digits_needs_a_witness_among_semicolons():
+    def first_amount(other, delimiter=";"):
+        text = f"date;kind;id;amount\n2026-02-16;cash;A;14.000\n2026-02-16;cash;B;{other}".replace(";", delimiter)
+        return read_table(text.encode(), "holdings", FUND_TABLES["holdings"])[0].amount
+
+    assert (first_amount("99.5"), first_amount("99", ",")) == (14, 14)
+    with pytest.raises(BookError, match="may be a fraction or over a thousand"):
+        first_amount("99")
+
+
+@pytest.mark.parametrize(
+    ("bank", "message"),
+    [("Сбербанк".encode() + b"\xeb", "row 2: the file is UTF-8"), ("Сбербанк".encode("cp866"), "it is not text in")],
+)
+def test_a_garbled_name_is_refused(bank, message):
+    with pytest.raises(BookError, match=message):
+        holdings(b"date,kind,id,amount\n2026-02-16,cash," + bank + b",1")
+
+
 def rating(subject, agency, spelt):
     return read_table(
         f"date;id;agency;rating\n2026-01-01;{subject};{agency};{spelt}".encode(), "ratings.csv", RatingRow

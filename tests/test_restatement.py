@@ -169,4 +169,4 @@ def test_a_version_names_its_raw_replies_and_its_files(small):
         "schedules",
     ]
     steps = small.sql(f"SELECT step, verdict FROM fairnav.trail WHERE id = '{SECID['put']}' ORDER BY step_number")
-    assert steps[-2:] == [("related_issue", "passed"), ("dcf", "priced")]
+    assert steps[-2:] == [("related_issue", "declined"), ("dcf", "priced")]

@@ -49,16 +49,18 @@ class CommaUse(NamedTuple):
 
     decimal: bool = False
     thousands: bool = False
+    # Semicolons are the delimiter where the comma is decimal, so there a point needs a witness too.
+    point_in_doubt: bool = False
 
     @classmethod
-    def of(cls, cells: Iterable[Any]) -> "CommaUse":
-        texts = {
-            _bare_number(cell)[1] for cell in cells if isinstance(cell, str) and ("," in cell or cell.count(".") > 1)
-        }
-        clear = [each for each in texts if not EITHER_WAY.fullmatch(each)]
+    def of(cls, cells: Iterable[Any], delimiter: str) -> "CommaUse":
+        texts = {_bare_number(cell)[1] for cell in set(cells) if isinstance(cell, str) and not cell.isdigit()}
+        marked = [each for each in texts if not EITHER_WAY.fullmatch(each)]
+        clear = [each for each in marked if "," in each or each.count(".") > 1]
         return cls(
             decimal=any(PLAIN_NUMBER.fullmatch(each) or POINT_GROUPED.fullmatch(each) for each in clear),
             thousands=any(COMMA_GROUPED.fullmatch(each) for each in clear),
+            point_in_doubt=delimiter == ";" and not any(re.search(r"\.\d+$", each) for each in marked),
         )
 
 
@@ -92,7 +94,7 @@ def number(cell: Any, commas: CommaUse, takes_percent: bool) -> Decimal:
         raise CellError(f"'{shown}' is a percentage, and this column is not")
     sign, digits = _bare_number(shown)
     if isinstance(cell, str) and EITHER_WAY.fullmatch(digits):
-        digits = _settle(digits, commas)
+        digits = _settle(digits, commas, takes_percent)
     match = PLAIN_NUMBER.fullmatch(digits) or COMMA_GROUPED.fullmatch(digits) or POINT_GROUPED.fullmatch(digits)
     if not match or not digits:
         lost = (
@@ -107,9 +109,9 @@ def number(cell: Any, commas: CommaUse, takes_percent: bool) -> Decimal:
     return Decimal(f"{sign}{whole}.{fraction}") + 0
 
 
-def _settle(digits: str, commas: CommaUse) -> str:
+def _settle(digits: str, commas: CommaUse, is_price_or_rate: bool) -> str:
     """1,234 and 1.234 can each be a fraction or a thousand. A point is a decimal one unless the file says otherwise."""
-    if "." in digits and not commas.decimal:
+    if "." in digits and not commas.decimal and (is_price_or_rate or not commas.point_in_doubt):
         return digits
     if "," in digits and commas.decimal != commas.thousands:
         return digits if commas.decimal else digits.replace(",", "")

@@ -31,6 +31,7 @@ class Layout(NamedTuple):
     sheet: str | None
     top: Iterable[NumberedRow]
     rows: Iterator[NumberedRow]
+    delimiter: str = ","
 
 
 def decode(content: bytes, name: str) -> str:
@@ -41,11 +42,25 @@ def decode(content: bytes, name: str) -> str:
     for encoding in encodings or ["utf-8", "cp1251"]:
         try:
             text = content.decode(encoding).lstrip("\ufeff").rstrip("\x1a")
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding == "utf-8" and _is_mostly_utf_8(content):
+                line = content.count(b"\n", 0, error.start) + 1
+                raise BookError(f"{name}, row {line}: the file is UTF-8, but this row is not. Retype it.") from None
             continue
-        if "\0" not in text:
+        if "\0" not in text and (encoding != "cp1251" or _reads_as_russian(text)):
             return text
     raise BookError(f"{name}: it is not text in UTF-8, UTF-16 or windows-1251. Save it as CSV UTF-8 or XLSX.")
+
+
+def _is_mostly_utf_8(content: bytes) -> bool:
+    text = content.decode("utf-8", errors="replace")
+    return len(re.findall("[^\0-\x7f\ufffd]", text)) > text.count("\ufffd")
+
+
+def _reads_as_russian(text: str) -> bool:
+    """Nearly any bytes decode as windows-1251. A name garbled from another code page would lose its ratings."""
+    russian, foreign = re.findall("[А-яЁё]", text), re.findall("[Ђ-Џђ-џҐґ¤¦¬]", text)
+    return len(foreign) <= len(russian) / 10 + 1
 
 
 def layouts(content: bytes, name: str) -> Iterable[Layout]:
@@ -63,7 +78,7 @@ def layouts(content: bytes, name: str) -> Iterable[Layout]:
     text = re.sub(r"\r+\n|\r", "\n", decode(content, name))
     if text.count("\n") > MAX_ROWS:
         raise BookError(f"{name}: it has more than {MAX_ROWS:,} rows")
-    return (Layout(None, _top(text, delimiter), _text_rows(text, delimiter, name)) for delimiter in DELIMITERS)
+    return (Layout(None, _top(text, each), _text_rows(text, each, name), each) for each in DELIMITERS)
 
 
 def _top(text: str, delimiter: str) -> Iterator[NumberedRow]:

@@ -86,7 +86,7 @@ def read_table(
     layout, (header_line, header), places = _find_header(grid.layouts(content, name), columns, name)
     body = [(line, list(map(cells.clean, row))) for line, row in layout.rows if line > header_line and row != header]
     numeric = [places[column.name] for column in columns if column.is_numeric and column.name in places]
-    commas = cells.CommaUse.of(row[at] for _, row in body for at in numeric if at < len(row))
+    commas = cells.CommaUse.of((row[at] for _, row in body for at in numeric if at < len(row)), layout.delimiter)
     readers = [
         (column, places.get(column.name), cache(column.parser(commas)))
         for column in columns

@@ -75,7 +75,7 @@ def least_variance_centre(prices: Floats, weights: Floats, alpha: float) -> floa
         return (highest_lower + lowest_upper) / 2
 
     def slope(centre: float) -> float:
-        return float((weights * (np.maximum(centre - upper, 0) - np.maximum(lower - centre, 0))).sum())
+        return float(weights @ (centre - np.minimum(np.maximum(centre, lower), upper)))
 
     return float(brentq(slope, lowest_upper, highest_lower, xtol=1e-10))
 

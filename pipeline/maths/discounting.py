@@ -68,27 +68,36 @@ def macaulay_years(flows: FlowArrays, rates: Floats) -> Floats:
     return flows.totals(values * flows.years) / flows.totals(values)
 
 
+def _halley_step(flows: FlowArrays, discounted: Floats, present_values: Floats) -> Floats:
+    """Uses up `discounted`. The slope of log PV is minus the flows' mean term, and its curvature their variance."""
+    value = flows.totals(discounted)
+    discounted *= flows.years
+    mean_years = flows.totals(discounted) / value
+    discounted *= flows.years
+    variance = flows.totals(discounted) / value - mean_years**2
+    newton_step = np.log(value / present_values) / mean_years
+    # Far from the root the correction is not to be trusted, and Newton's step alone converges from anywhere.
+    correction = newton_step * variance / (2 * mean_years)
+    step: Floats = newton_step / (1 - np.where(np.abs(correction) < 0.5, correction, 0))
+    return step
+
+
 def continuous_rates_from_pv(
     flows: FlowArrays, present_values: Floats, accuracy: float = 1e-12, max_iterations: int = 50
 ) -> Floats:
     """The continuous rate that discounts positive flows to each PV; NaN where the solver does not converge.
 
-    The logarithm of PV is convex and nearly straight in the rate, so Newton's method on it converges from anywhere
-    in a few steps. A converged rate stops moving, so an instrument's result does not depend on its batch.
+    The logarithm of PV is convex and nearly straight in the rate, so Halley's method on it takes two or three steps.
+    A converged rate stops moving, so an instrument's result does not depend on its batch.
     """
     with np.errstate(all="ignore"):
-        total = flows.totals(flows.amounts)
-        mean_years = flows.totals(flows.amounts * flows.years) / total
-        rates: Floats = np.log(total / present_values) / mean_years
+        rates = _halley_step(flows, flows.amounts.copy(), present_values)  # from a rate of zero
         moving = np.isfinite(rates)
         for _ in range(max_iterations):
-            values = flows.discounted(rates)
-            value = flows.totals(values)
-            values *= flows.years
-            step = np.log(value / present_values) * value / flows.totals(values)
+            step = _halley_step(flows, flows.discounted(rates), present_values)
             rates = np.where(moving, rates + step, rates)
-            # Convergence is quadratic: after a step of √accuracy / 10, less than `accuracy` remains.
-            moving &= np.abs(step) > np.sqrt(accuracy) / 10
+            # Convergence is cubic: after a step of ∛accuracy / 10, less than `accuracy` remains.
+            moving &= np.abs(step) > np.cbrt(accuracy) / 10
             if not moving.any():
                 break
     return np.where(moving | ~np.isfinite(rates), np.nan, rates)

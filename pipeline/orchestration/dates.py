@@ -1,10 +1,11 @@
 """Which dates a DAG run is about, and how long it waits for them. Nothing here needs Airflow."""
 
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
-from pipeline.errors import UsageError
+from pipeline.errors import Unavailable, UsageError
 from pipeline.market.calendars import Calendar
 from pipeline.maths.dates import DAY, MOSCOW, moscow_date
 from pipeline.stages.job import FIRST_CURVE_DATE, Request
@@ -66,6 +67,7 @@ def request_for(
 def deadline(day: date, working: Calendar, wait_hours: float) -> datetime:
     """Waiting ends this far into the next working day. So a run for a date long past does not wait at all."""
     following = day + DAY
-    while following not in working:
-        following += DAY
+    with suppress(Unavailable):  # next year's calendar may not be known yet, and the old year's last NAV is still due
+        while following not in working:
+            following += DAY
     return start_of(following) + timedelta(hours=wait_hours)

@@ -18,7 +18,7 @@ from typing import Any, NamedTuple
 
 class Verdict(StrEnum):
     PRICED = "priced"
-    PASSED = "passed"  # the rule does not apply, so the next step is tried
+    PASSED = "declined"  # the rule does not apply, so the next step is tried
     BLOCKED = "blocked"  # an input is missing, so nobody can say whether the rule applies
 
 

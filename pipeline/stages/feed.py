@@ -20,7 +20,7 @@ from pipeline.warehouse.database import Warehouse
 DAYS_PER_COMMIT, OTHERS_PER_COMMIT = 20, 500
 # After this many failures in a row, a dataset's other keys are not asked for.
 FAILURES_TO_GIVE_UP = 3
-ROWS_KEPT_IN_MEMORY = 400_000
+ROWS_KEPT_IN_MEMORY = 200_000
 COMPARE_WITHIN = 14 * DAY
 
 Name = tuple[Dataset[Any], str]
