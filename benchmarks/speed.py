@@ -142,7 +142,9 @@ def history() -> Iterator[str]:
             yield f"that is {year.seconds / single:.0f} times one date, {year.seconds / some:.1f} times {tenth} dates"
             yield f"it adds {size_mb(old) - size_mb(market):.0f} MB to the warehouse"
             add_four_years(old, days[0])
-            yield f"one date with five years stored: {rig.time_on_copies(old, folder, ONE_DAY).seconds:.1f} s"
+            # By turns, since a shared machine's speed drifts.
+            turns = [[rig.time_on_copies(each, folder, ONE_DAY, 1).seconds for each in (market, old)] for _ in range(5)]
+            yield "one date with one year stored: {:.1f} s; with five: {:.1f} s".format(*np.min(turns, axis=0))
 
 
 def add_four_years(warehouse: Warehouse, first: date) -> None:
@@ -167,8 +169,10 @@ def price_centre() -> Iterator[str]:
         large.store_market(market, bonds(), days[0])
         settings = rig.settings(market, book(rig, 1))
         for day in days:
+            before_mb = size_mb(market)
             large.store_trades(market, bonds(), day, 500_000)
             timing = timed(settings, f"price-centre --all --date {day}")
+        yield f"the day's trades and prices add {size_mb(market) - before_mb:.0f} MB to the warehouse"
         with market.transaction() as transaction:
             methods = transaction.run("SELECT method FROM fairnav.price_centre WHERE date = :day", day=LAST_DAY)
             counts = dict(Counter(methods.scalars()))

@@ -162,7 +162,7 @@ def test_the_page_in_a_browser(demo, browser, width, language):
         assert t(topic) in page.inner_text("#attention")
 
     if os.environ.get("SCREENSHOTS") and language == "en":
-        page.screenshot(path=DOCS / "report.png", full_page=True, clip={"x": 0, "y": 0, "width": width, "height": 1150})
+        page.screenshot(path=DOCS / "report.png", full_page=True, clip={"x": 0, "y": 0, "width": width, "height": 970})
 
     page.click(f".positions thead >> text={t('Value')}")
     values = [
