@@ -1,7 +1,9 @@
 # Each target sets up what it needs in .venv, from Python 3.11 alone.
 PYTHON ?= $(shell command -v python3.11 || command -v python3)
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint requirements.txt --editable
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint requirements.txt --editable
+# pip would compile on one core. Like pip, this overlooks the few files of some packages that do not compile.
+COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 
 .PHONY: demo up test test-system lint bench studies
 
@@ -39,14 +41,17 @@ $(BIN)/python:
 .venv/core: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing fairnav into .venv"
 	$(INSTALL) .
+	@$(COMPILE)
 	touch $@
 
 .venv/airflow: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing fairnav and Airflow into .venv"
 	$(INSTALL) '.[airflow]'
+	@$(COMPILE)
 	touch .venv/core $@
 
 .venv/dev: pyproject.toml requirements.txt | $(BIN)/python
 	@echo "Installing fairnav, Airflow and the test tools into .venv"
 	$(INSTALL) '.[airflow,dev]'
+	@$(COMPILE)
 	touch .venv/core .venv/airflow $@
