@@ -61,6 +61,11 @@ class Security:
         return tuple(dict.fromkeys(filter(None, (self.secid, self.isin))))
 
     @property
+    def all_ids(self) -> tuple[str, ...]:
+        """Its own codes and its issuer's."""
+        return (*self.ids, *self.issuer_ids)
+
+    @property
     def is_bond(self) -> bool:
         return self.kind is SecurityKind.BOND
 

@@ -9,7 +9,6 @@ from functools import cache
 
 from pipeline import bundled
 
-LANGUAGES = ("en", "ru")
 QUALIFIED = re.compile(r"(.+?) \[(.+)\]")
 NO_BREAK_SPACE, MINUS = "\u00a0", "\u2212"
 

@@ -161,5 +161,5 @@ class Day:
             for row in self.book.prices.known(subject.ids, self.on, since=self.on):
                 if row.source is PriceSource.NSD:
                     notes.note(facts.NSD_PRICE, row.price)
-        if subject.default_flag and not self.is_impaired((*subject.ids, *subject.issuer_ids)):
+        if subject.default_flag and not self.is_impaired(subject.all_ids):
             notes.warn("MOEX flags a default, undated, but the book has no impairment judgement.")

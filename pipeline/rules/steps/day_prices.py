@@ -45,7 +45,7 @@ class MarketPrice2(DayPrice):
         if result.market_price_2 is None:
             return Passed("The day has no P2.")
         notes.note(f"{facts.CANDIDATE} [{self.type}]", result.market_price_2)
-        if day.is_impaired((*security.ids, *security.issuer_ids)):
+        if day.is_impaired(security.all_ids):
             return Passed("The bond is impaired.")
         price = self.at(result.market_price_2, security, result, day)
         return check_adequacy(day, security, price, notes) if self.adequacy else Priced(price, "The day has a P2.")

@@ -45,7 +45,7 @@ class Matured(Step):
         if subject.maturity is None or not bond.has_matured:
             return Passed("The bond has not matured.")
         notes.note("maturity", subject.maturity)
-        if day.is_impaired((*subject.ids, *subject.issuer_ids)):
+        if day.is_impaired(subject.all_ids):
             outside = day.value(subject, self.if_impaired)
             if not (price := outside.found()):
                 raise Unavailable("The bond has matured and is impaired", "Give an appraisal in prices.csv.")

@@ -63,7 +63,7 @@ class OutsidePrice(Step):
         if row.method and row.method not in self.nsd_methods:
             notes.note("NSD method", row.method)
             return Passed("The rules do not accept the method behind the price.")
-        if self.skips_impaired and subject.is_bond and day.is_impaired((*subject.ids, *subject.issuer_ids)):
+        if self.skips_impaired and subject.is_bond and day.is_impaired(subject.all_ids):
             return Passed("The bond is impaired.")
         if subject.foreign and not subject.is_bond and row.currency is None:
             raise Unavailable(
