@@ -3,6 +3,7 @@
 import io
 import os
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,7 @@ from pipeline.book.reader import BookReader
 from pipeline.demo.book import SECID
 from pipeline.demo.funds import FUNDS
 from pipeline.demo.home import demo_settings
+from pipeline.records.market import CentrePrice
 from pipeline.reports.content import Report
 from pipeline.reports.language import Language, russian
 from pipeline.rules.steps import METHODS
@@ -179,6 +181,20 @@ def test_the_page_in_a_browser(demo, browser, width, language):
     assert position.locator(".flows").is_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= width
     assert problems == []
+
+
+def test_a_supplied_nsd_price_is_flagged_only_outside_the_corridor(demo):
+    secid = SECID["priced by NSD"]
+    with demo.warehouse.transaction() as transaction:
+        loaded = Report.load(transaction, versions.one(transaction, "bonds", ON))
+    rows = (demo.folder / "home/demo/book/prices.csv").read_text(encoding="utf-8").splitlines()
+    (nsd,) = [D(row.split(",")[3]) for row in rows if row.startswith(f"{ON},{secid},nsd,")]
+
+    def flagged(low):
+        notices = replace(loaded, centre={secid: CentrePrice(secid, low=low, high=nsd + 1)}).notices
+        return [line.secid for each in notices if "supplied NSD" in each.sentence for line, _ in each.lines]
+
+    assert (flagged(nsd), flagged(nsd + D("0.01"))) == ([], [secid])
 
 
 def test_the_examples_work_on_the_demo(demo, tmp_path):
