@@ -10,7 +10,7 @@ x-airflow: &airflow
     FAIRNAV_DATABASE_URL: postgresql://fairnav:${WAREHOUSE_PASSWORD:?}@postgres/fairnav
     FAIRNAV_BOOK: /book
     FAIRNAV_ALERT_EMAIL: ${FAIRNAV_ALERT_EMAIL:-}
-    FAIRNAV_CA_BUNDLE: ${FAIRNAV_CA_BUNDLE:-}
+    FAIRNAV_CA_BUNDLE: ${FAIRNAV_CA_BUNDLE:-/certificates}
     FAIRNAV_CAPTURE_TIME: ${FAIRNAV_CAPTURE_TIME:-}
     FAIRNAV_SESSION_CLOSE: ${FAIRNAV_SESSION_CLOSE:-}
     FAIRNAV_WAIT_HOURS: ${FAIRNAV_WAIT_HOURS:-}
@@ -33,6 +33,8 @@ x-airflow: &airflow
     ADMIN_PASSWORD: ${ADMIN_PASSWORD:?}
   volumes:
     - ${FAIRNAV_BOOK:?the book's folder}:/book:ro
+    # The Russian Trusted Root CA, which signs iss.moex.com. The README says where to get it.
+    - ${CERTIFICATES:-./certificates}:/certificates:ro
     - logs:/opt/airflow/logs
     - auth:/opt/airflow/auth
   depends_on:

@@ -1,4 +1,4 @@
-"""Captures the closing quotes and trades just after the main session, once the feed's 15-minute delay has passed.
+"""Watches the exchange's feed, which is 15 minutes late, and captures the closing quotes and trades as the close comes.
 
 They exist only on the day. If this run fails, run it again **this evening**, before trading ends at 23:50 in Moscow.
 """
@@ -28,7 +28,7 @@ AT = SETTINGS.capture_time
     tags=["fairnav"],
 )
 def closing_quotes() -> None:
-    @task(execution_timeout=timedelta(minutes=20), priority_weight=100)
+    @task(execution_timeout=timedelta(minutes=90), priority_weight=100)
     def capture() -> Any:
         run = get_current_context()["dag_run"]
         captured = call("capture", run.logical_date, run.run_type != "manual", always_retry=True)

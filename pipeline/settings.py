@@ -28,7 +28,7 @@ class Settings:
     retry_delay: float = 0.5
     max_reply_mb: float = 64.0
     ca_bundle: Path | None = None
-    session_close: time = time(18, 50)
+    session_close: time | None = None
     capture_time: time = time(19, 10)
     wait_hours: float = 12.0
     price_centre: bool = False

@@ -1,11 +1,13 @@
 import os
 import shutil
 from contextlib import ExitStack
+from datetime import datetime
 from itertools import count
 
 import pytest
 from hypothesis import settings as hypothesis_settings
 
+from pipeline import clock
 from pipeline.demo.server import DemoServer
 from pipeline.settings import Settings
 from pipeline.warehouse.database import Warehouse, embedded_server
@@ -19,6 +21,10 @@ hypothesis_settings.load_profile("seeded")
 DATABASE_NUMBERS = count()
 
 
+def pytest_addoption(parser):
+    parser.addoption("--plain-replay", action="store_true", help="run the replay server without its --as-live")
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _no_real_settings(tmp_path_factory):
     """No test may reach a real source or the user's own warehouse."""
@@ -30,6 +36,16 @@ def _no_real_settings(tmp_path_factory):
         patch.setenv("FAIRNAV_HOME", str(tmp_path_factory.mktemp("home")))
         patch.setenv("AIRFLOW_HOME", str(tmp_path_factory.mktemp("airflow")))
         yield
+
+
+@pytest.fixture
+def set_clock(monkeypatch):
+    """Stops the clock at a Moscow time."""
+
+    def stop_at(moment):
+        monkeypatch.setattr(clock, "now", lambda: datetime.fromisoformat(f"{moment}+03:00"))
+
+    return stop_at
 
 
 @pytest.fixture
@@ -74,9 +90,9 @@ def demo_server():
 
 
 @pytest.fixture(scope="session")
-def _replay_server():
+def _replay_server(request):
     with ExitStack() as stack:
-        yield replay_module.start(stack)
+        yield replay_module.start(stack, as_live=not request.config.getoption("--plain-replay"))
 
 
 @pytest.fixture

@@ -71,6 +71,16 @@ class Installation:
             result = transaction.run(statement)
             return [tuple(row) for row in result] if result.returns_rows else None
 
+    def navs(self):
+        """Each fund's latest NAV."""
+        return dict(self.sql("SELECT fund, nav::text FROM fairnav.nav ORDER BY date"))
+
+    def write_fund(self, fund, day, *holdings, settings=""):
+        """A fund of one unit, with `id,quantity` for each security."""
+        self.write(f"funds/{fund}/fund.toml", settings)
+        rows = [f"{day},security,{holding}" for holding in holdings]
+        self.write(f"funds/{fund}/holdings.csv", "date,kind,id,quantity", f"{day},units,,1", *rows)
+
     def write(self, name, *lines):
         path = self.book / name
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -42,13 +42,17 @@ class RecordedFeed:
     def batch(self, dataset, key, on, enough=None):
         return self._batch(dataset, key)
 
+    def ask_again(self, dataset, key, on):
+        return self._batch(dataset, key)
+
+    def may_still_be_publishing(self, day):
+        return False
+
     def _fetch(self, dataset, key):
         if dataset is data.CARDS and len(key) == 12 and key in tape()["securities"]:
             return data.Batch(0, moex_terms.card(_Cards(), key))
         if dataset is data.BOND_QUOTES:
-            return data.Batch(
-                0, moex_live.closing_quotes(self._sources.client(dataset), "bonds", Settings().session_close).quotes
-            )
+            return data.Batch(0, moex_live.snapshot(self._sources.client(dataset), "bonds").quotes)
         if dataset.captured:
             raise NotCaptured(dataset.describe(key))
         return data.Batch(0, self._sources.download(dataset, key).rows)

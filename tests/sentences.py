@@ -36,7 +36,7 @@ def _from_python(path):
 
 def all_sentences():
     found = {value for name, value in vars(facts).items() if name.isupper()}
-    for folder in ("instruments", "rules", "nav", "reports"):
+    for folder in ("market", "instruments", "rules", "nav", "reports"):
         for path in (PACKAGE / folder).rglob("*.py"):
             found.update(_from_python(path))
     for path in (PACKAGE / "reports" / "templates").glob("*.html"):

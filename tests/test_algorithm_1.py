@@ -191,7 +191,7 @@ def test_a_row_that_failed_a_check_blocks_its_security_until_confirmed(bond):
     bond.bond("OTHER")
     for code in ("B", "OTHER"):
         bond.trade(code, 97, 96.9, 97.1)
-    bond.defects[data.BOND_RESULTS, str(ON)] = {"B": "a check"}
+    bond.defects[data.BOND_RESULTS, str(ON)] = {("B", None): "a check"}
     assert "failed the check" in bond.refusal()
     assert bond.priced("OTHER").type == "1.A"
     bond.judge("B", "data_confirmed", on=ON)

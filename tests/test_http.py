@@ -10,7 +10,9 @@ from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
+import requests
 
+from pipeline.errors import UsageError
 from pipeline.settings import Settings
 from pipeline.sources import http
 from pipeline.sources.http import HttpClient, SourceDown
@@ -111,15 +113,59 @@ def test_the_size_limit_applies_after_decompression(server):
         answer(client(server, (200, {"Content-Encoding": "gzip"}, gzip.compress(bytes(3 * 2**20))), max_reply_mb=1))
 
 
-@pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not on PATH")
-def test_a_private_certificate_is_trusted_only_through_the_bundle(server, tmp_path):
-    key, certificate = tmp_path / "key.pem", tmp_path / "certificate.pem"
-    options = "req -x509 -newkey rsa:2048 -nodes -days 1 -subj /CN=test -addext subjectAltName=IP:127.0.0.1"
-    subprocess.run(["openssl", *options.split(), "-keyout", key, "-out", certificate], check=True, capture_output=True)
+needs_openssl = pytest.mark.skipif(not shutil.which("openssl"), reason="openssl is not on PATH")
+
+
+def authority(folder, name, host="IP:127.0.0.1"):
+    """A root certificate, and the TLS context of a server whose certificate that root has signed."""
+    key = "-newkey ec -pkeyopt ec_paramgen_curve:prime256v1 -nodes -days 1"
+    root = f"-subj /CN={name} -addext keyUsage=keyCertSign -keyout {name}.key -out {name}.pem"
+    leaf = f"-subj /CN=server -CA {name}.pem -CAkey {name}.key -keyout server.key -out server.pem"
+    leaf += f" -addext subjectAltName={host} -addext basicConstraints=CA:FALSE"
+    for options in (root, leaf):
+        subprocess.run(f"openssl req -x509 {key} {options}".split(), cwd=folder, check=True, capture_output=True)
     context = ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER)
-    context.load_cert_chain(certificate, key)
+    context.load_cert_chain(folder / "server.pem", folder / "server.key")
+    return folder / f"{name}.pem", context
+
+
+def serve_over_tls(server, context, **settings):
     server.socket, server.scheme = context.wrap_socket(server.socket, server_side=True), "https"
-    with pytest.raises(SourceDown, match="FAIRNAV_CA_BUNDLE"):
-        answer(client(server, GOOD))
-    trusting = HttpClient(f"https://127.0.0.1:{server.server_port}", "", Settings(ca_bundle=certificate))
-    assert answer(trusting) == 42
+    return client(server, GOOD, **settings)
+
+
+def trusting(server, bundle):
+    return HttpClient(f"https://127.0.0.1:{server.server_port}", "", Settings(ca_bundle=bundle))
+
+
+@needs_openssl
+def test_an_unknown_root_is_refused_with_the_way_to_supply_it_in_any_usual_form(server, tmp_path):
+    root, context = authority(tmp_path, "national")
+    with pytest.raises(SourceDown, match=r"Russian Trusted Root CA.*gosuslugi.*FAIRNAV_CA_BUNDLE"):
+        answer(serve_over_tls(server, context))
+    folder, other = tmp_path / "certificates", authority(tmp_path, "other")[0].read_text()
+    folder.mkdir()
+    (folder / "root.cer").write_bytes(ssl.PEM_cert_to_DER_cert(root.read_text()))
+    (folder / "read me.txt").write_text("Not a certificate")
+    joined = tmp_path / "joined.crt"
+    joined.write_bytes((other.strip() + root.read_text()).replace("\n", "\r\n").encode("utf-8-sig"))
+    assert [answer(trusting(server, bundle)) for bundle in (root, folder, joined)] == [42, 42, 42]
+    with pytest.raises(SourceDown, match="not trusted"):
+        answer(trusting(server, tmp_path / "other.pem"))
+    with pytest.raises(UsageError, match="is no certificate"):
+        trusting(server, folder / "read me.txt")
+
+
+@needs_openssl
+def test_the_bundle_adds_to_the_default_roots(server, tmp_path, monkeypatch):
+    public_root, context = authority(tmp_path, "public")
+    for module in (requests.utils, requests.adapters):
+        monkeypatch.setattr(module, "DEFAULT_CA_BUNDLE_PATH", str(public_root))
+    assert answer(serve_over_tls(server, context, ca_bundle=authority(tmp_path, "national")[0])) == 42
+
+
+@needs_openssl
+def test_a_trusted_certificate_of_another_host_is_refused(server, tmp_path):
+    root, context = authority(tmp_path, "national", host="DNS:elsewhere.example")
+    with pytest.raises(SourceDown, match=r"mismatch.*Check the source's address"):
+        answer(serve_over_tls(server, context, ca_bundle=root))

@@ -149,6 +149,42 @@ def test_the_formula_comes_from_the_exchange_if_not_the_book_and_is_never_guesse
     assert floater.flows()[657] == 1000 + 10 * (floater.curve_at(1.8) - D("0.52") + D("1.6"))
 
 
+def test_each_benchmark_of_the_exchange_is_mapped_and_what_it_leaves_unsaid_is_marked(floater):
+    with_linkers(floater, 3, 3, 3)
+    short = floater.curve_at(1.8) - D("0.52")
+    expected_pct = {
+        "RREFKEYR": short,
+        "RUONIA_IND": short,
+        "RUONIA3M": short + floater.curve_at(0.25) - floater.curve_at(0.0027),
+        "RUONIA6M": short + floater.curve_at(0.5) - floater.curve_at(0.0027),
+        "ZR_YLD_CRV": short + floater.curve_at(1) - floater.curve_at(0.0027),  # the coupon's own period
+        "CPI": floater.curve_at(1.9616) - 3,
+    }
+    assert len(set(expected_pct.values())) == 5
+    for benchmark, rate_pct in expected_pct.items():
+        floater.bond(coupon_kind="floating", benchmark=benchmark, benchmark_margin_pct=D(2))
+        assert floater.flows()[657] == 1000 + 10 * (rate_pct + 2), benchmark
+        marked = [path for path in floater.valuation().trail.assumptions if path.startswith("floaters.benchmarks")]
+        assert len(marked) == (2 if benchmark in ("RUONIA_IND", "ZR_YLD_CRV", "CPI") else 1)
+    floater.bond(coupon_kind="floating", benchmark="OTHER", benchmark_margin_pct=D(2))
+    assert "formula is not known" in floater.refusal()
+
+
+def test_a_rulebook_settles_a_benchmarks_tenor(floater):
+    own = 'floaters.benchmarks.ZR_YLD_CRV = { reference = "curve", tenor_months = 60 }'
+    floater.write("rulebooks/own.toml", 'extends = "lider-2021"', own)
+    floater.bond(coupon_kind="floating", benchmark="ZR_YLD_CRV", benchmark_margin_pct=D(0))
+    assert floater.flows(rulebook="own")[657] == 1000 + 10 * floater.curve_at(5)
+    assert "ZR_YLD_CRV" not in str(list(floater.valuation(rulebook="own").trail.assumptions))
+
+
+def test_the_last_known_term_ruonia_is_not_the_overnight_rate(floater):
+    floater.ruonia_pct = lambda day: 15 if day < days(-3) else 20
+    floater.bond(coupon_kind="floating", benchmark="RUONIA3M", benchmark_margin_pct=D(0))
+    # 89 days at 15% and 3 at 20% average 15.16%, and compounding over a quarter adds about 0.28.
+    assert D("15.40") < (floater.flows(rulebook="naufor-2017")[657] - 1000) / 10 < D("15.50")
+
+
 def test_an_unset_running_coupon_takes_the_exchanges_accrued_interest(world):
     world.bond(coupon_kind="floating", unset_from=0)
     world.trade("B", 100, 99.9, 100.1, on=days(-3), accrued=35)

@@ -59,7 +59,7 @@ def test_an_index_that_lacks_a_day_fails_only_its_own_group(world):
 def test_working_days_and_trading_days_differ_both_ways():
     working = working_calendar()
     week = [data.CalendarRule(number, None, True) for number in range(1, 8)]  # with weekend sessions
-    trading = trading_calendar(week, working)
+    trading = trading_calendar(week, working, (), session_was_held=lambda day: True)
     saturday, holiday, weekend = date(2025, 11, 1), date(2026, 1, 5), date(2026, 2, 14)
     assert [(day in working, day in trading) for day in (saturday, holiday, weekend)] == [
         (True, True),

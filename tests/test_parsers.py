@@ -3,7 +3,7 @@
 import contextlib
 import io
 import json
-from datetime import date, time
+from datetime import date
 
 import pytest
 from hypothesis import given, settings
@@ -15,12 +15,10 @@ from pipeline.demo.book import SECID
 from pipeline.errors import Unavailable
 from pipeline.records import market as data
 from pipeline.settings import Settings
-from pipeline.sources import catalogue, cbr, moex_history, moex_live, moex_terms, treasury, values
+from pipeline.sources import catalogue, cbr, moex_calendar, moex_history, moex_live, moex_terms, treasury, values
 from pipeline.sources.http import HttpClient
 from tests.replay import shared
 from tests.world import ON, D, days
-
-CLOSE = time(18, 50)
 
 
 class Answering(HttpClient):
@@ -79,10 +77,12 @@ def result_row(secid, **fields):
 
 
 def results(main, whole_day, **options):
-    client = Answering(
-        lambda path, query, post: paged("history", main if "tradingsession" in query else whole_day, query, **options)
-    )
-    return moex_history.day_results(client, "bonds", ON)
+    def answer(path, query, post):
+        if "/index/" in path:
+            return moex.blocks_for(path, query, ON)
+        return paged("history", main if "tradingsession" in query else whole_day, query, **options)
+
+    return moex_history.day_results(Answering(answer), "bonds", ON)
 
 
 def test_history_of_101_rows_comes_in_two_pages_and_is_checked_against_the_total():
@@ -101,6 +101,20 @@ def test_the_main_session_comes_first_and_only_order_book_boards_count():
         ("A", "TQCB", "main", 106),
         ("EVENING", "TQCB", "whole_day", 3),
     ]
+
+
+def test_empty_fields_of_the_main_session_come_from_the_whole_day_but_other_sessions_trades_do_not():
+    whole_day = {"NUMTRADES": 9, "VALUE": 900, "WAPRICE": 97.63, "MARKETPRICE2": 97.84, "ACCINT": 5, "FACEVALUE": 500}
+    main = [result_row("A", NUMTRADES=6, VALUE=600, WAPRICE=97.84), result_row("EVENING", NUMTRADES=0)]
+    traded, evening_only = results(main, [result_row("A", **whole_day), result_row("EVENING", **whole_day)])
+    assert (traded.trades, traded.average_price, traded.market_price_2, traded.face) == (6, D("97.84"), D("97.84"), 500)
+    assert traded.from_whole_day == "market_price_2 face accrued"
+    assert (evening_only.trades, evening_only.average_price, evening_only.accrued) == (0, None, 5)
+
+
+def test_main_session_rows_ahead_of_the_whole_days_are_a_day_half_published():
+    with pytest.raises(Unavailable, match="only half published"):
+        results([result_row("A"), result_row("B")], [result_row("A")])
 
 
 @pytest.mark.parametrize("rows", [[], [result_row("A", TRADEDATE="2026-02-13")]])
@@ -173,37 +187,6 @@ def test_an_earlier_days_curve_is_not_taken_for_the_days():
         moex_history.curve(demo(lambda blocks, query: blocks["params"][0].update(tradedate=days(-3))), ON)
 
 
-def test_the_main_sessions_last_quotes_replace_the_evening_order_book():
-    def with_totals(blocks, query):
-        row = {"SECID": SECID["short"], "BOARDID": "TQOB", "LASTBID": 90, "LASTOFFER": 91}
-        blocks.update(
-            {"secstats": [row | {"TRADINGSESSION": "1"}, row | {"TRADINGSESSION": "2", "LASTBID": 1}]}
-            if "secstats" in blocks
-            else {}
-        )
-
-    quotes = {row.secid: row for row in moex_live.closing_quotes(demo(with_totals), "bonds", CLOSE).quotes}
-    assert quotes[SECID["short"]][2:4] == (90, 91)
-    assert quotes[SECID["long"]].quoted_at == time(18, 55)
-
-
-@pytest.mark.parametrize(
-    ("block", "fields", "message"),
-    [
-        ("marketdata", {"UPDATETIME": "18:49:59"}, "before the close"),
-        ("marketdata", {"BID": None, "OFFER": None}, "cleared its quotes"),
-        ("dataversion", {"trade_date": "2026-02-14"}, "weekend session"),
-    ],
-)
-def test_quotes_that_are_no_closing_quotes_are_refused(block, fields, message):
-    def change(blocks, query):
-        for row in blocks.get(block, ()):
-            row.update(fields)
-
-    with pytest.raises(Unavailable, match=message):
-        moex_live.closing_quotes(demo(change), "bonds", CLOSE)
-
-
 def test_the_tape_of_trades_is_paged_by_trade_number(monkeypatch):
     whole = moex_live.bond_trades(demo())[1]
     monkeypatch.setattr(moex_live, "TRADES_PER_PAGE", 1000)
@@ -273,20 +256,22 @@ def test_a_schedule_is_fetched_again_daily_only_while_its_running_coupon_is_unse
 
     assert [good_for_days(-1, D(1)), good_for_days(-1, None), good_for_days(3, None), good_for_days(30, None)] == [
         7,
-        0,
+        -1,
         2,
         7,
     ]
 
 
 FETCHES = [
-    moex_history.calendar,
+    moex_calendar.calendar,
     lambda client: moex_history.day_results(client, "shares", ON),
     lambda client: moex_history.indices(client, ON),
     lambda client: moex_history.curve(client, ON),
     lambda client: moex_terms.card(client, SECID["put"]),
     lambda client: moex_terms.schedule(client, SECID["put"]),
-    lambda client: moex_live.closing_quotes(client, "shares", CLOSE).quotes,
+    lambda client: moex_live.snapshot(client, "shares").quotes,
+    lambda client: moex_live.tape_page(client).trades,
+    lambda client: moex_calendar.session_held(client, ON),
     lambda client: cbr.key_rate(client, 2026),
     lambda client: cbr.exchange_rates(client, ON),
     lambda client: cbr.bank_rates(client, data.RateTable.DEPOSITS),

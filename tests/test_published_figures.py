@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 
 from pipeline.instruments.bond import Bond
+from pipeline.market import rates
 from pipeline.market.curve import PUBLISHED_TERMS_YEARS, Curve
 from pipeline.records.market import CurveParameters
 from pipeline.rules.steps.earlier_prices import beta
+from pipeline.workbooks import read_sheets
 from tests import recorded
 from tests.recorded import RecordedFeed
 from tests.replay import shared, tape
@@ -79,3 +81,14 @@ def test_beta_agrees_with_a_regression_on_2021_prices(share):
         assert float(beta(*([D(each) for each in prices] for prices in series))) == pytest.approx(
             np.polyfit(*returns[::-1], 1)[0], abs=5e-6
         )
+
+
+def test_term_ruonia_equals_the_bank_of_russias(replay):
+    replay.set(today="2026-03-31")
+    workbook = shared("data/cbr/ruonia/ruonia_index_and_averages_2014_2026_cbr_export.xlsx").read_bytes()
+    (sheet,) = read_sheets(workbook).values()
+    feed = recorded.RecordedFeed(replay.url)
+    for moment, _index, *published_pct in sheet[21:1000:37]:
+        market = feed.day(moment.date()).market
+        ours = [rates.term_ruonia(market, moment.date(), months).rate_pct for months in (1, 3, 6)]
+        assert ours == [round(rate_pct, 2) for rate_pct in published_pct], moment

@@ -41,7 +41,7 @@ def test_a_bad_row_blocks_its_security_and_an_oddity_only_warns():
 
 def test_a_repeated_row_breaks_the_batch_and_a_shrunken_market_warns():
     assert failed(data.BOND_RESULTS, [result("A"), result("A")]) == {("batch", "A")}
-    assert failed(data.BOND_RESULTS, [result("A")], [result("A"), result("B")]) == {("warning", "A")}
+    assert failed(data.BOND_RESULTS, [result("A")], [result("A"), result("B")]) == {("warning", "A"), ("warning", "B")}
 
 
 def test_every_bad_row_is_found_however_many_there_are():

@@ -79,8 +79,8 @@ def test_the_next_day_fetches_only_its_own_pages(example, replay):
     example.succeeds("capture")
     before = replay.requests
     example.succeeds("run --date 2026-02-17 --fund state")
-    # The curve, the indices, the whole-day results, and twice the main session's, which this server lacks.
-    assert replay.requests - before == 5
+    # The curve, the indices, and the results of the whole day and of the main session. An empty reply is asked twice.
+    assert replay.requests - before == (4 if replay.as_live else 5)
 
 
 def test_without_a_capture_the_fund_waits_for_the_operators_word(install, replay):

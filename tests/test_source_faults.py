@@ -9,9 +9,8 @@ from pipeline.records import market as data
 from pipeline.settings import Settings
 from pipeline.sources import http, moex_live
 from pipeline.sources.catalogue import Sources
-from tests.replay import FAULTS, SHARED
+from tests.replay import FAULTS, SHARED, right_navs
 
-RIGHT_NAV = {"bonds": "119029184.21", "deposits": "122769526.69"}
 KEYS = {
     data.CALENDAR: data.WHOLE,
     data.BOND_RESULTS: "2026-02-09",
@@ -38,7 +37,7 @@ def _no_waiting(monkeypatch):
 def download(settings, dataset):
     sources = Sources(settings)
     if dataset is data.BOND_QUOTES:
-        return moex_live.closing_quotes(sources.client(dataset), "bonds", settings.session_close)
+        return moex_live.snapshot(sources.client(dataset), "bonds")
     return (
         moex_live.bond_trades(sources.client(dataset))
         if dataset is data.BOND_TRADES
@@ -68,16 +67,12 @@ def test_each_fault_on_each_dataset_passing_and_lasting(replay, dataset, monkeyp
                 download(patient, dataset)
 
 
-def navs(installation):
-    return dict(installation.sql("SELECT fund, nav::text FROM fairnav.nav_versions"))
-
-
 def test_a_connection_reset_on_every_19th_request_gives_the_same_nav(install, replay):
     installation = install(replay.url, SHARED / "book")
     replay.set(fault="reset", every=19)
     installation.succeeds("capture")
     installation.succeeds("run --date 2026-02-16 --fund bonds --fund deposits")
-    assert navs(installation) == RIGHT_NAV
+    assert installation.navs() == right_navs("bonds", "deposits")
 
 
 def test_a_lasting_fault_stops_only_the_funds_that_need_the_source_and_the_next_run_mends_it(install, replay):
@@ -90,14 +85,14 @@ def test_a_lasting_fault_stops_only_the_funds_that_need_the_source_and_the_next_
     ]:
         replay.set(fault=fault, match=match)
         assert named in installation.fails(command)
-        assert navs(installation) == {}
+        assert installation.navs() == {}
     replay.set(fault="503", match="DailyInfo")
     message = installation.fails(command)
     assert "D1, D2, D3, D4: Bank of Russia RUONIA for 2025: 127.0.0.1 answered with status 503" in message
-    assert navs(installation) == {"bonds": RIGHT_NAV["bonds"]}
+    assert installation.navs() == right_navs("bonds")
     replay.reset()
     installation.succeeds(command)
-    assert navs(installation) == RIGHT_NAV
+    assert installation.navs() == right_navs("bonds", "deposits")
     assert installation.sql("SELECT count(*) FROM fairnav.failures") == [(0,)]
 
 

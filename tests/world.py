@@ -22,6 +22,7 @@ from pipeline.rules.day import Day
 ON = date(2026, 2, 16)  # a Monday
 INDEX_SPREADS_PCT = {"RUGBITR3Y": 0, "RUCBTR3A3YNS": 1, "RUCBTRA2A3Y": 2, "RUCBTR2B3B": 4}
 INDEX_SPREADS_PCT |= {"RUCBITRBBB3Y": 1, "RUCBITRBB3Y": 2, "RUCBITRB3Y": 4}
+BOARDS = ("TQCB", "TQOB", "TQRD", "TQOD", "TQBR", "TQTD", "TQTF")
 SHIPPED_FILES = {SHIPPED + path.name: path.read_bytes() for path in SHIPPED_RULEBOOKS.iterdir()}
 
 
@@ -55,6 +56,8 @@ class World:
         self.missing = set()  # (dataset, key)
         self.defects = {}
         self.closed = set()
+        self.shut = set()  # (dataset of results, key)
+        self.captured_boards = set(BOARDS)
         self.curve_pct = 10
         self.curve_slope_bp = 0
         self.index_spreads_pct = dict(INDEX_SPREADS_PCT)
@@ -73,10 +76,23 @@ class World:
         if dataset is data.INDICES:
             own = {row.secid for row in rows}
             rows = rows + [row for row in self._usual_indices() if row.secid not in own]
+        if dataset in (data.BOND_RESULTS, data.SHARE_RESULTS) and (dataset, key) not in self.shut:
+            rows = [*rows, *self._the_rest_of_the_market()]
+        if dataset in (data.BOND_QUOTES, data.SHARE_QUOTES):
+            rows = rows + [data.Quote("THE_REST", board, D(99), D(101), time(18, 55)) for board in self.captured_boards]
         rows = rows or self._usual(dataset, key)
         if not rows and not dataset.daily:
             raise Unavailable(f"no {dataset.describe(key)}")
         return data.Batch(0, rows, self.defects.get((dataset, key), {}))
+
+    def ask_again(self, dataset, key, on):
+        return self.batch(dataset, key, on)
+
+    def may_still_be_publishing(self, day):
+        return False
+
+    def _the_rest_of_the_market(self):
+        return [data.DayResult("THE_REST", board, "main", "RUB", 0, D(0), D(0), *[None] * 5) for board in BOARDS]
 
     def _usual_indices(self):
         return [
@@ -88,6 +104,8 @@ class World:
         if dataset is data.CALENDAR:
             week = [data.CalendarRule(number, None, number <= 5) for number in range(1, 8)]
             return week + [data.CalendarRule(None, day, False) for day in self.closed]
+        if dataset is data.SESSIONS_HELD:
+            return [data.CalendarRule(None, date.fromisoformat(key), True)]
         if dataset is data.CURVE:
             level_bp = math.log(1 + self.curve_pct / 100) * 10_000
             return [data.CurveParameters(*map(D, (level_bp, self.curve_slope_bp, 0, 1, *[0] * 9)))]

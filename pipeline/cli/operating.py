@@ -17,6 +17,26 @@ from pipeline.settings import Settings
 
 
 @main.command()
+@click.option("--save", metavar="FILE", type=click.Path(path_type=Path), help="Write the replies to a ZIP file.")
+@common.place_options
+def doctor(save: Path | None) -> None:
+    """Try each source, the database and the book. Run it first on a new installation."""
+    from pipeline.reports.tables import printable
+    from pipeline.stages.doctor import Doctor
+
+    examination, failed = Doctor(common.settings(online=True)), 0
+    for finding in examination.examine():
+        click.echo(printable(str(finding)))
+        failed += not finding.is_ok
+    if save:
+        common.write_file(save, examination.bug_report())
+        log.info("The replies are in %s. It holds nothing of your book or database.", save)
+    if failed:
+        log.error("%d of the checks failed", failed)
+        raise SystemExit(1)
+
+
+@main.command()
 @click.option("--port", type=click.IntRange(1, 65535), default=8080, show_default=True)
 @common.place_options
 def up(port: int) -> None:

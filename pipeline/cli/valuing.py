@@ -30,18 +30,21 @@ def init(folder: Path) -> None:
 
 @main.command()
 @click.option("--refresh", is_flag=True, help="Replace an earlier capture of the same day.")
+@click.option("--wait", is_flag=True, help="If the close is under 30 minutes away, watch the feed until it comes.")
 @common.place_options
-def capture(refresh: bool) -> None:
+def capture(refresh: bool, wait: bool) -> None:
     """Store the closing quotes and trades, which exist only on the day."""
     from pipeline.stages import capture as stage
     from pipeline.warehouse.database import open_warehouse
 
     settings = common.settings(online=True)
     with open_warehouse(settings) as warehouse:
-        results = stage.capture(settings, warehouse, refresh)
+        results = stage.capture(settings, warehouse, refresh, wait=wait)
     for result in results:
         if isinstance(result, stage.Captured):
             click.echo(str(result))
+            if result.warning:
+                log.warning("%s", result.warning)
         else:
             (log.error if result.is_failure else log.warning)("%s", result)
     if any(isinstance(result, stage.Missed) and result.is_failure for result in results):

@@ -103,6 +103,7 @@ def trades(query: Query, today: date) -> dict[str, Rows]:
     rows = [
         {
             "TRADENO": number,
+            "TRADETIME": "18:49:00",
             "SECID": bond.secid,
             "BOARDID": _board(bond),
             "PRICE": price,
@@ -115,9 +116,10 @@ def trades(query: Query, today: date) -> dict[str, Rows]:
 
 
 def curve(query: Query, today: date) -> dict[str, Rows]:
-    day = date.fromisoformat(query["date"])
+    day = date.fromisoformat(query.get("date", str(today)))
     parameters = {name.upper(): float(value) for name, value in market.curve_parameters(day)._asdict().items()}
-    return {"params": [{"tradedate": day, **parameters}] if day <= today and market.is_trading_day(day) else []}
+    tick = {"tradedate": day, "tradetime": "18:49:59", **parameters}
+    return {"params": [tick] if day <= today and market.is_trading_day(day) else []}
 
 
 def calendar(query: Query, today: date) -> dict[str, Rows]:
@@ -128,6 +130,12 @@ def calendar(query: Query, today: date) -> dict[str, Rows]:
         "timetable": [{"week_day": number, "is_work_day": int(number <= 5)} for number in range(1, 8)],
         "dailytable": [{"date": day, "is_work_day": 0} for day in closed],
     }
+
+
+def session_calendar(query: Query, today: date) -> dict[str, Rows]:
+    """This market has no weekend-style sessions, so only its days off are listed."""
+    closed = [day for day in days_from(FIRST_DAY, date(2026, 12, 31)) if not market.is_trading_day(day)]
+    return {"calendar": [{"date": day, "is_work_day": 0, "trade_session_date": None, "reason": "H"} for day in closed]}
 
 
 def _group(security: Listed) -> str:
@@ -211,6 +219,7 @@ ROUTES: dict[str, Callable[..., dict[str, Rows]]] = {
     r"engines/stock/markets/bonds/trades": trades,
     r"engines/stock/zcyc": curve,
     r"engines/stock": calendar,
+    r"engines/stock/calendar": session_calendar,
     r"securities": search,
     r"securities/([^/]+)": description,
     r"statistics/engines/stock/markets/bonds/bondization/(\w+)": bondization,

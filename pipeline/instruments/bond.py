@@ -69,13 +69,14 @@ class Bond:
 
     @cached_property
     def data_day(self) -> date:
-        return self.market.trading_days.on_or_before(self.on)
+        calendar = self.market.bonds.trading_days if self.security.listed else self.market.trading_days
+        return calendar.on_or_before(self.on)
 
     @cached_property
     def result(self) -> DayResult | None:
         if not self.security.listed:
             return None
-        return self.market.main_result(data.BOND_RESULTS, self.data_day, self.security.secid)
+        return self.market.bonds.main_board(self.data_day, self.security.secid)
 
     @cached_property
     def is_floating(self) -> bool:

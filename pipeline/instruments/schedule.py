@@ -7,7 +7,7 @@ from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from pipeline.errors import Unavailable
-from pipeline.market.view import REFRESH_REMEDY
+from pipeline.market.reader import REFRESH_REMEDY
 from pipeline.records.market import Batch, EventKind, ScheduleEvent
 from pipeline.records.shared_tables import ScheduleRow
 

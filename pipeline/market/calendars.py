@@ -63,18 +63,33 @@ def working_calendar(overrides: Iterable[CalendarRow] = ()) -> Calendar:
 
 
 def trading_calendar(
-    rules: Iterable[CalendarRule], working: Calendar, overrides: Iterable[CalendarRow] = ()
+    rules: Iterable[CalendarRule],
+    working: Calendar,
+    overrides: Iterable[CalendarRow],
+    session_was_held: Callable[[date], bool],
 ) -> Calendar:
-    """Weekend sessions belong to the next trading day, so a weekend day counts only if it is a working day."""
+    """Weekend-style sessions belong to the next trading day, though the timetable shows them as open.
+
+    The session calendar names them, but only for about a year. Outside it, an open weekday holiday or working
+    Saturday could be either, and `session_was_held` settles it by what the exchange published for that day.
+    """
     rules = list(rules)
     weekly = {rule.weekday: rule.trades for rule in rules if rule.weekday}
-    exceptions = {rule.day: rule.trades for rule in rules if rule.day}
+    timetable = {rule.day: rule.trades for rule in rules if rule.day and not rule.from_sessions}
+    sessions = {rule.day: rule.trades for rule in rules if rule.day and rule.from_sessions}
+    first_covered, last_covered = min(sessions, default=date.max), max(sessions, default=date.min)
     overridden = {row.date: row.trading for row in overrides if row.trading is not None}
 
     def is_trading(day: date) -> bool:
         if day in overridden:
             return overridden[day]
-        is_open = exceptions.get(day, weekly[day.isoweekday()])
-        return is_open and (day.isoweekday() <= 5 or day in working)
+        if not sessions.get(day, timetable.get(day, weekly[day.isoweekday()])):
+            return False
+        is_weekday = day.isoweekday() <= 5
+        if not is_weekday and day not in working:
+            return False
+        if first_covered <= day <= last_covered or (is_weekday and day in working):
+            return True
+        return session_was_held(day)
 
     return Calendar(is_trading)

@@ -80,7 +80,7 @@ def _breakeven(market: Market, rules: InflationRules, linker: Linker, on: date) 
     for day in reversed(market.trading_days.last_days(on, rules.yield_lookback_days)):
         if day < issued:
             return None
-        result = market.main_result(data.BOND_RESULTS, day, linker.secid)
+        result = market.bonds.main_board(day, linker.secid)
         if result and result.average_yield_pct is not None:
             return Breakeven(linker, term, market.curve(on).rate_pct(term), result.average_yield_pct, day)
         is_listed |= result is not None

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 from pipeline.errors import Unavailable
 from pipeline.market.view import Market
-from pipeline.maths.dates import DAY, add_months, days_from, month_end
-from pipeline.maths.rounding import ONE
+from pipeline.maths.dates import DAY, actual_year_interest, add_months, days_from, month_end
+from pipeline.maths.rounding import HUNDRED, ONE, round_to
 from pipeline.records import market as data
 from pipeline.records.market import BankRate, DailyRate, Dataset, ExchangeRate, RateTable, TermBucket
 
@@ -61,6 +61,24 @@ def _published(market: Market, dataset: Dataset[DailyRate], until: date) -> Sequ
 def ruonia(market: Market, on: date) -> DailyRate:
     """RUONIA appears on the next working day, so the last one known on a date is dated before it."""
     return _published(market, data.RUONIA, market.working_days.before(on))[-1]
+
+
+def term_ruonia(market: Market, on: date, months: int) -> DailyRate:
+    """Term RUONIA (срочная версия RUONIA): overnight RUONIA compounded over the months that end on the date."""
+    start = add_months(on, -months)
+    growth_at_start = growth = growth_at_last_fixing = ONE
+    fixing = _published(market, data.RUONIA, start)[-1]
+    # Interest is added to the principal on each day that has a rate, and is simple in between.
+    for day in days_from(fixing.day + DAY, on):
+        growth = growth_at_last_fixing * (
+            1 + actual_year_interest(fixing.rate_pct / HUNDRED, fixing.day - DAY, day - DAY)
+        )
+        if day == start:
+            growth_at_start = growth
+        if day < on and (latest := _published(market, data.RUONIA, day)[-1]).day == day:
+            fixing, growth_at_last_fixing = latest, growth
+    years = actual_year_interest(ONE, start - DAY, on - DAY)
+    return DailyRate(on, round_to((growth / growth_at_start - 1) / years * HUNDRED, 2))
 
 
 def ruonia_in_month(market: Market, month: date) -> list[Decimal]:

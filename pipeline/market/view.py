@@ -1,73 +1,24 @@
-"""One valuation date's window on market data. It notes every batch that it reads, so a NAV can name its inputs."""
+"""One valuation date's window on market data: each market's results, the curve and the indices."""
 
-from collections.abc import Callable, Iterable, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
-from typing import Any, Protocol
 
 from pipeline.errors import Unavailable
-from pipeline.market.calendars import Calendar, trading_calendar, working_calendar
+from pipeline.market.calendars import Calendar
 from pipeline.market.curve import Curve
+from pipeline.market.reader import BatchReader, Feed
+from pipeline.market.results import Results
 from pipeline.records import market as data
 from pipeline.records.book import Book
-from pipeline.records.market import Batch, Dataset, DayResult, IndexValue, Row
-from pipeline.records.shared_tables import Judgement
-
-REFRESH_REMEDY = "Run again with --refresh once the source has corrected it"
+from pipeline.records.market import IndexValue
 
 
-class Feed(Protocol):
-    """Where batches come from: the warehouse backed by the sources, or the inputs of a published version."""
-
-    def batch(
-        self, dataset: Dataset[Row], key: str, on: date, enough: Callable[[Sequence[Row]], bool] | None = None
-    ) -> Batch[Row]:
-        """The batch to use when valuing `on`, or Unavailable. One that is not `enough` is asked for again first."""
-
-    def prepare(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> None:
-        """Get many batches ready in one go. Any that fails does so when it is asked for."""
-
-
-class Market:
+class Market(BatchReader):
     def __init__(self, feed: Feed, book: Book, on: date, working: Calendar | None = None) -> None:
-        self.on = on
-        self.book = book
-        self.working_days = working or working_calendar(book.calendar)
-        self.batches_read: set[int] = set()
-        self._feed = feed
-        self._batches: dict[tuple[Dataset[Any], object], Batch[Any]] = {}
+        super().__init__(feed, book, on, working)
+        self.bonds = Results(self, data.BOND_RESULTS)
+        self.shares = Results(self, data.SHARE_RESULTS)
         self._curves: dict[date, Curve] = {}
-
-    def batch(
-        self, dataset: Dataset[Row], key: object, enough: Callable[[Sequence[Row]], bool] | None = None
-    ) -> Batch[Row]:
-        batch = None if enough else self._batches.get((dataset, key))
-        if batch is None:
-            batch = self._batches[dataset, key] = self._feed.batch(dataset, str(key), self.on, enough)
-            self.batches_read.add(batch.id)
-        return batch
-
-    def prepare(self, dataset: Dataset[Any], keys: Iterable[object]) -> None:
-        self._feed.prepare(dataset, map(str, keys), self.on)
-
-    def rows_about(self, dataset: Dataset[Row], day: date, subject: str) -> Sequence[Row]:
-        """A security's, index's or currency's rows of a day. A row that failed a check blocks its subject alone."""
-        batch = self.batch(dataset, day)
-        if (defect := batch.defects.get(subject)) and not self._confirmed(subject, day):
-            raise Unavailable(
-                f"{dataset.describe(str(day))}: {subject} failed the check '{defect}'",
-                f"{REFRESH_REMEDY}. If the figure is right, add a data_confirmed row for {subject} on {day} "
-                "to judgements.csv.",
-            )
-        return batch.by_subject.get(subject, ())
-
-    def _confirmed(self, subject: str, day: date) -> bool:
-        return any(row.kind is Judgement.DATA_CONFIRMED for row in self.book.judgements.known([subject], day, day))
-
-    @cached_property
-    def trading_days(self) -> Calendar:
-        return trading_calendar(self.batch(data.CALENDAR, data.WHOLE).rows, self.working_days, self.book.calendar)
 
     def curve(self, day: date) -> Curve:
         """The curve of the last trading day on or before `day`."""
@@ -75,21 +26,14 @@ class Market:
             self._curves[day] = Curve(self.batch(data.CURVE, self.trading_days.on_or_before(day)).rows[0])
         return self._curves[day]
 
-    def main_result(self, dataset: Dataset[DayResult], day: date, secid: str) -> DayResult | None:
-        """The row of the board with the largest turnover that day, or else of one that has a price."""
-        rows = self.rows_about(dataset, day, secid)
-        if len(rows) <= 1:
-            return rows[0] if rows else None
-        one_currency = len({row.currency for row in rows}) == 1
-
-        def prominence(row: DayResult) -> tuple[Decimal, bool, bool, str]:
-            # Turnovers in different currencies do not compare, but the numbers of securities traded do.
-            size = row.turnover if one_currency else row.volume
-            return size, row.market_price_2 is not None, row.currency == data.RUB, row.board
-
-        return max(rows, key=prominence)
+    def require_index_published(self, day: date, ticker: str) -> None:
+        may_be_late = ticker in self.batch(data.INDICES, day).missing and self.may_still_be_publishing(day)
+        if may_be_late and ticker not in self.ask_again(data.INDICES, day).by_subject:
+            raise Unavailable(f"MOEX has not yet published the index {ticker} for {day}", "Run again later.")
 
     def find_index(self, day: date, ticker: str) -> IndexValue | None:
+        """None if the exchange did not compute the index that day."""
+        self.require_index_published(day, ticker)
         rows = self.rows_about(data.INDICES, day, ticker)
         return rows[0] if rows else None
 
@@ -97,8 +41,11 @@ class Market:
         """An index's `close`, `yield_pct` or `duration_days` on a trading day."""
         value: Decimal | None = getattr(self.find_index(day, ticker), figure, None)
         if value is None:
+            self.ask_again(data.INDICES, day)  # the stored day may have been only half published
+            value = getattr(self.find_index(day, ticker), figure, None)
+        if value is None:
             raise Unavailable(
                 f"MOEX has no {figure.split('_')[0]} of the index {ticker} for {day}",
-                f"{REFRESH_REMEDY}. If the index has stopped, name another in a rulebook edition.",
+                "Run again once it is published. If the index has stopped, name another in a rulebook edition.",
             )
         return value

@@ -8,7 +8,7 @@ from typing import Any
 
 from pipeline import clock
 from pipeline.errors import BookError, FairnavError, NotFound, Unavailable
-from pipeline.maths.dates import days_from, moscow_date
+from pipeline.maths.dates import moscow_date
 from pipeline.orchestration import dates
 from pipeline.progress import log
 from pipeline.records import market as data
@@ -17,6 +17,8 @@ from pipeline.reports import files, text
 from pipeline.reports.content import LEVELS, Report
 from pipeline.reports.tables import Table, plain
 from pipeline.settings import Settings
+from pipeline.sources.moex_history import DayNotOver
+from pipeline.sources.moex_live import WeekendSession
 from pipeline.stages import analyse as analysis_stage
 from pipeline.stages import capture as capture_stage
 from pipeline.stages import ingest as ingest_stage
@@ -26,7 +28,6 @@ from pipeline.stages.publish import Published, value_and_publish
 from pipeline.warehouse import batches, versions
 
 Message = dict[str, Any]  # what travels between tasks, as JSON
-AWAITED: Sequence[data.Dataset[Any]] = (data.CURVE, data.INDICES, data.BOND_RESULTS)
 
 
 def _to_message(request: Request) -> Message:
@@ -74,13 +75,17 @@ def capture(logical_date: datetime | None, is_scheduled: bool) -> list[str] | No
             log.info("The exchange does not trade on %s.", day)
             return None
     with open_job(replace(settings, book=None), Request(clock.today(), clock.today())) as job:
-        results = capture_stage.capture(settings, job.warehouse, expected=day)
-    for result in results:
-        log.info("%s", result)
-    _raise_any(
-        [Unavailable(str(each)) for each in results if isinstance(each, capture_stage.Missed) and each.is_failure]
-    )
-    return list(map(str, results))
+        results = capture_stage.capture(settings, job.warehouse, expected=day, wait=True)
+    missed = [result for result in results if isinstance(result, capture_stage.Missed)]
+    if day and any(isinstance(miss.error, WeekendSession) for miss in missed):
+        log.info("The exchange holds only a weekend-style session on %s.", day)
+        return None
+    lines = list(map(str, results))
+    lines += [result.warning for result in results if isinstance(result, capture_stage.Captured) and result.warning]
+    for line in lines:
+        log.info("%s", line)
+    _raise_any([Unavailable(str(miss)) for miss in missed if miss.is_failure])
+    return lines
 
 
 def choose_dates(
@@ -95,10 +100,13 @@ def choose_dates(
         if job.funds_by_date():
             return message
         log.info("No NAV is due.")
-        trades = not job.request.stale_only and any(
-            day in job.market(last).trading_days for day in days_from(first, last)
-        )
-        return message if trades else None
+        if job.request.stale_only:
+            return None
+        try:
+            return message if job.market(last).trading_days.between(first, last) else None
+        except DayNotOver as error:  # the next working day's run fetches this day if it proves to be a trading day
+            log.info("%s", error.cause)
+            return None
 
 
 def _is_too_late(job: Job) -> bool:
@@ -112,12 +120,8 @@ def market_is_ready(message: Message) -> bool:
     with _job(message) as job:
         if _is_too_late(job):
             return True
-        market = job.market(job.request.last)
         try:
-            day = market.trading_days.on_or_before(market.on)
-            for dataset in AWAITED:
-                market.prepare(dataset, [market.trading_days.before(day)])  # to check the day against
-                market.batch(dataset, day)
+            ingest_stage.require_published(ingest_stage.Plan(job))
         except Unavailable as error:
             log.info("Waiting: %s", error.cause)
             return False

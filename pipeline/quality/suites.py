@@ -17,6 +17,7 @@ PRICES = ["low", "high", "closing_price", "average_price", "market_price_2"]
 # These bounds catch a slipped decimal point. They are wide enough for a defaulted bond or a market in panic.
 WILD_RATIO = 20
 MAX_RATE_PCT = 100
+RUB_PER_FOREIGN_UNIT = (2, 1000)
 
 
 class Check(NamedTuple):
@@ -56,6 +57,17 @@ def _result_columns(frame: pd.DataFrame, previous: pd.DataFrame | None) -> None:
         known = before.reindex(pd.MultiIndex.from_frame(frame[["secid", "board"]])).to_numpy()
         frame["price_change"] = prices.median(axis=1) / known
         frame.loc[0, "row_count_change"] = len(frame) / len(previous)
+
+
+def _share_result_columns(frame: pd.DataFrame, previous: pd.DataFrame | None) -> None:
+    """On a board in a foreign currency P2 is in roubles, so it is checked apart from the board's own prices."""
+    is_foreign = frame["currency"] != data.RUB
+    own_price = frame[["low", "high", "closing_price", "average_price"]].median(axis=1)
+    frame["implied_rate"] = (frame["market_price_2"] / own_price).where(is_foreign)
+    for day in (frame, previous):
+        if day is not None:
+            day["market_price_2"] = day["market_price_2"].where(day["currency"] == data.RUB)
+    _result_columns(frame, previous)
 
 
 def _result_checks(highest_price: float | None) -> list[Check]:
@@ -141,8 +153,15 @@ class Suite(NamedTuple):
 
 SUITES: dict[Dataset[Any], Suite] = {
     data.CALENDAR: Suite(lambda: [between("weekdays run from 1 to 7", BATCH, "weekday", 1, 7)]),
+    data.SESSIONS_HELD: Suite(lambda: [unique("a day is given once", BATCH, "day")]),
     data.BOND_RESULTS: Suite(lambda: _result_checks(100 * WILD_RATIO), _result_columns),
-    data.SHARE_RESULTS: Suite(lambda: _result_checks(None), _result_columns),
+    data.SHARE_RESULTS: Suite(
+        lambda: [
+            *_result_checks(None),
+            between("P2 is the board's price in roubles", ROW, "implied_rate", *RUB_PER_FOREIGN_UNIT),
+        ],
+        _share_result_columns,
+    ),
     data.BOND_QUOTES: Suite(_quote_checks, _quote_columns),
     data.SHARE_QUOTES: Suite(_quote_checks, _quote_columns),
     data.BOND_TRADES: Suite(

@@ -13,8 +13,10 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
+from pipeline.market.completeness import missing_subjects
 from pipeline.quality.suites import KEY, SUITES
-from pipeline.records.market import CheckResult, Dataset
+from pipeline.records import market as data
+from pipeline.records.market import CheckResult, Dataset, Severity
 
 RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False, "partial_unexpected_count": 0}
 
@@ -54,6 +56,20 @@ def validate(
     dataset: Dataset[Any], batches: Mapping[str, Sequence[Any]], previous: Mapping[str, Sequence[Any]]
 ) -> dict[str, list[CheckResult]]:
     """Each key's results. `previous` gives a key the rows of the day before, where they are known."""
+    # A market that was shut has no rows to check.
+    with_rows = {key: rows for key, rows in batches.items() if rows}
+    results = _run_suite(dataset, with_rows, previous) if with_rows else {}
+    if dataset in (data.BOND_RESULTS, data.SHARE_RESULTS, data.INDICES):
+        # An expectation can only name rows that are there.
+        for key, rows in with_rows.items():
+            missing = sorted(missing_subjects(rows, previous.get(key, ())))
+            results[key].append(CheckResult(data.NOTHING_IS_MISSING, Severity.WARNING, len(missing), missing))
+    return {key: results.get(key, []) for key in batches}
+
+
+def _run_suite(
+    dataset: Dataset[Any], batches: Mapping[str, Sequence[Any]], previous: Mapping[str, Sequence[Any]]
+) -> dict[str, list[CheckResult]]:
     suite = SUITES[dataset]
     groups = [{key: rows} for key, rows in batches.items()] if dataset.daily else [dict(batches)]
     frames = []
@@ -76,10 +92,14 @@ def validate(
     subject_column = "secid" if "secid" in frame else "currency" if "currency" in frame else KEY
     results: dict[str, list[CheckResult]] = {key: [] for key in batches}
     for check in checks:
-        failed = frame.loc[_failed_rows(by_name[check.name])].groupby(KEY)[subject_column].agg(list)
+        failed = dict(iter(frame.loc[_failed_rows(by_name[check.name])].groupby(KEY)))
         for key, own in results.items():
-            subjects = failed.get(key, [])
-            own.append(CheckResult(check.name, check.severity, len(subjects), sorted(set(subjects))))
+            if (rows := failed.get(key)) is None:
+                own.append(CheckResult(check.name, check.severity, 0))
+                continue
+            subjects = list(rows[subject_column])
+            boards = sorted(set(zip(subjects, rows["board"], strict=True))) if "board" in rows else []
+            own.append(CheckResult(check.name, check.severity, len(subjects), sorted(set(subjects)), boards))
     return results
 
 

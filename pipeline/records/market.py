@@ -18,10 +18,14 @@ class CalendarRule(NamedTuple):
     weekday: int | None
     day: date | None
     trades: bool
+    from_sessions: bool = False  # a row of the session calendar, which outranks the timetable
 
 
 class DayResult(NamedTuple):
-    """A security's day on one order-book board. Prices are percent of face for bonds, else in `currency`."""
+    """A security's day on one order-book board.
+
+    A bond's prices are percent of face. A share's are in the board's `currency`, but its P2 is always in roubles.
+    """
 
     secid: str
     board: str
@@ -41,6 +45,7 @@ class DayResult(NamedTuple):
     duration_days: Decimal | None = None
     put_date: date | None = None
     call_date: date | None = None
+    from_whole_day: str | None = None  # the fields that the main-session row left empty, with spaces between them
 
 
 class Quote(NamedTuple):
@@ -49,6 +54,10 @@ class Quote(NamedTuple):
     bid: Decimal | None
     offer: Decimal | None
     quoted_at: time
+
+    @property
+    def has_a_side(self) -> bool:
+        return bool(self.bid or self.offer)
 
 
 class Trade(NamedTuple):
@@ -198,6 +207,8 @@ class Dataset(Generic[Row]):
     captured: bool = False
     # Its keys are dates.
     daily: bool = False
+    # The ids under which a judgement can confirm a batch that a check refused as a whole.
+    confirmed_as: tuple[str, ...] = ()
 
     def describe(self, key: str) -> str:
         return f"{self.source} {self.title}" + (f" for {key}" if key != WHOLE else "")
@@ -207,13 +218,14 @@ WHOLE = "all"
 MOEX, CBR, TREASURY = "MOEX", "Bank of Russia", "US Treasury"
 
 CALENDAR = Dataset("calendar", "trading calendar", CalendarRule, MOEX)
+SESSIONS_HELD = Dataset("sessions_held", "session", CalendarRule, MOEX)
 BOND_RESULTS = Dataset("bond_results", "bond results", DayResult, MOEX, daily=True)
 SHARE_RESULTS = Dataset("share_results", "share results", DayResult, MOEX, daily=True)
 BOND_QUOTES = Dataset("bond_quotes", "closing bond quotes", Quote, MOEX, captured=True, daily=True)
 SHARE_QUOTES = Dataset("share_quotes", "closing share quotes", Quote, MOEX, captured=True, daily=True)
 BOND_TRADES = Dataset("bond_trades", "bond trades", Trade, MOEX, captured=True, daily=True)
-INDICES = Dataset("indices", "indices", IndexValue, MOEX, daily=True)
-CURVE = Dataset("curve", "G-curve", CurveParameters, MOEX, daily=True)
+INDICES = Dataset("indices", "indices", IndexValue, MOEX, daily=True, confirmed_as=("INDICES", "ИНДЕКСЫ"))
+CURVE = Dataset("curve", "G-curve", CurveParameters, MOEX, daily=True, confirmed_as=("CURVE", "G-CURVE", "КБД"))
 CARDS = Dataset("cards", "security card", Card, MOEX, point_in_time=True)
 SCHEDULES = Dataset("schedules", "payment schedule", ScheduleEvent, MOEX, point_in_time=True)
 RUONIA = Dataset("ruonia", "RUONIA", DailyRate, CBR)
@@ -228,11 +240,23 @@ DATASETS: dict[str, Dataset[Any]] = {each.name: each for each in list(globals().
 
 @dataclass(frozen=True, eq=False)
 class Batch(Generic[Row]):
-    """One accepted revision of a dataset's key. `defects` names the subjects whose rows failed a check, and why."""
+    """One revision of a dataset's key, with what the checks found in it."""
 
     id: int
     rows: Sequence[Row]
-    defects: Mapping[str, str] = field(default_factory=dict)
+    # The check that a row failed, by its subject and board. With no board, it holds for all of the subject's rows.
+    defects: Mapping[tuple[str, str | None], str] = field(default_factory=dict)
+    # The check that refused the batch as a whole. Only a dataset that can be confirmed keeps such a batch.
+    refused_by: str | None = None
+    # The subjects that the day before had and this day lacks, where that looks like a day half published.
+    missing: frozenset[str] = frozenset()
+
+    def failed_check(self, subject: str, board: str | None) -> str | None:
+        """The check that the subject's row on a board failed or, with no board, that any of its rows did."""
+        for (failed_subject, failed_board), check in self.defects.items():
+            if failed_subject == subject and (board is None or failed_board in (None, board)):
+                return check
+        return None
 
     @cached_property
     def by_subject(self) -> Mapping[str, Sequence[Row]]:
@@ -254,3 +278,7 @@ class CheckResult(NamedTuple):
     severity: str
     failed_rows: int
     subjects: Sequence[str] = ()  # of the failed rows
+    boards: Sequence[Sequence[str]] = ()  # each failed row's subject and board, where rows have boards
+
+
+NOTHING_IS_MISSING = "nothing of the day before is missing"

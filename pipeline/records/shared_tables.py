@@ -151,6 +151,9 @@ class Reference(StrEnum):
     GDP = "gdp"
 
 
+NEED_A_TENOR = (Reference.ROISFIX, Reference.MOSPRIME, Reference.CURVE, Reference.OFZ_YIELD)
+
+
 @dataclass(slots=True, kw_only=True)
 class FormulaRow(DatedRow):
     """Coupon rate = multiplier × reference + margin, within floor and cap. Of one date's rows the largest applies."""
@@ -165,7 +168,7 @@ class FormulaRow(DatedRow):
 
     def __post_init__(self) -> None:
         self.in_order("floor_pct", "cap_pct")
-        if self.reference in (Reference.ROISFIX, Reference.MOSPRIME, Reference.CURVE, Reference.OFZ_YIELD):
+        if self.reference in NEED_A_TENOR:
             self.require("tenor_months", because=f"the reference {self.reference}")
 
 

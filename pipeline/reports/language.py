@@ -56,4 +56,7 @@ class Language:
     def fact(self, value: str) -> str:
         if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
             return self.day(value)
-        return self.number(value) if re.fullmatch(r"-?\d+\.\d+", value) else self(value)
+        if re.fullmatch(r"-?\d+\.\d+", value):
+            return self.number(value)
+        words = value.split(", ")
+        return ", ".join(map(self, words)) if all(word in self._sentences for word in words) else self(value)

@@ -44,9 +44,11 @@ def _table_lines(table: Mapping[str, Any], path: str, assumed: Mapping[str, str]
             yield from _table_lines(value, own, assumed, indent + "  ")
         elif value is not None:
             yield f"{indent}{key} = {_inline(value)}{_mark(assumed, own)}"
+            if isinstance(value, dict):
+                yield from (f"{indent}  {name}:{mark}" for name in value if (mark := _mark(assumed, f"{own}.{name}")))
 
 
 def _inline(value: object) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items()) + "}"
+        return "{" + ", ".join(f"{key} = {_inline(each)}" for key, each in value.items() if each is not None) + "}"
     return "[" + ", ".join(map(_inline, value)) + "]" if isinstance(value, tuple) else plain(value)

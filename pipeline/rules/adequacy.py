@@ -76,7 +76,7 @@ def check_adequacy(
 def _without_range(day: Day, security: Security, price: Price, notes: Attempt, window_days: int) -> Priced | Passed:
     if not window_days:
         return Priced(price, "The rating group has no range, so the price is not tested for adequacy.")
-    for trading_day in reversed(day.trading_window(window_days)):
+    for trading_day in reversed(day.trading_window(security, window_days)):
         if (result := day.result(security, trading_day)) and result.market_price_2:
             notes.note("last day with a P2", trading_day)
             return Priced(price, "The rating group has no range, and the bond has had a recent P2.")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -13,6 +14,7 @@ from pipeline.errors import Unavailable
 from pipeline.instruments.bond import Bond
 from pipeline.instruments.security import AssetClass, Security, is_unlisted, resolve
 from pipeline.market.inflation import InflationPeriod, implied_inflation
+from pipeline.market.results import Results
 from pipeline.market.spreads import Spreads
 from pipeline.market.view import Market
 from pipeline.maths.rounding import HUNDRED, round_to
@@ -64,9 +66,17 @@ class Day:
         """The last trading day on or before the date."""
         return self.market.trading_days.on_or_before(self.on)
 
-    def trading_window(self, count: int) -> list[date]:
-        """The last `count` trading days, the date included, oldest first."""
-        return self.remember(("window", count), lambda: self.market.trading_days.last_days(self.on, count))
+    def results_of(self, security: Security) -> Results:
+        return self.market.bonds if security.is_bond else self.market.shares
+
+    def data_day_of(self, security: Security) -> date:
+        """The last trading day of the security's own market, which may have been shut while the other traded."""
+        return self.trading_window(security, 1)[-1]
+
+    def trading_window(self, security: Security, count: int) -> list[date]:
+        """The last `count` trading days of the security's market, the date included, oldest first."""
+        calendar = self.results_of(security) if security.listed else self.market.trading_days
+        return self.remember(("window", calendar, count), lambda: calendar.last_days(self.on, count))
 
     @cached_property
     def spreads(self) -> Spreads:
@@ -101,11 +111,11 @@ class Day:
             self._bonds[security.secid] = Bond(security, self.market, self.on)
         return self._bonds[security.secid]
 
-    def result(self, security: Security, on: date | None = None) -> DayResult | None:
-        """The security's main board on a trading day, by default the last."""
-        return (
-            self.market.main_result(security.results, on or self.data_day, security.secid) if security.listed else None
-        )
+    def result(self, security: Security, on: date | None = None, currency: str | None = None) -> DayResult | None:
+        """The security's main board on a trading day, by default the last; of one currency, if that is given."""
+        if not security.listed:
+            return None
+        return self.results_of(security).main_board(on or self.data_day_of(security), security.secid, currency)
 
     def is_impaired(self, ids: Iterable[str]) -> bool:
         return self.book.judgement(ids, self.on, Judgement.IMPAIRED) is not None
@@ -155,6 +165,10 @@ class Day:
         """Add to a winning step what holds however a security is priced."""
         if not isinstance(subject, Security):
             return
+        if subject.listed:
+            with suppress(Unavailable):  # the price did not need the day's results
+                for warning in self.results_of(subject).warnings(self.on, subject.secid):
+                    notes.warn(warning)
         if subject.is_bond:
             notes.absorb(self.bond(subject).notes)
             # Noted even where an earlier step won, so that the report can hold it against the price centre.

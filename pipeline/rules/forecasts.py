@@ -9,16 +9,16 @@ from functools import cached_property
 from statistics import mean
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from pipeline.errors import CannotModel, Unavailable
 from pipeline.instruments.bond import Bond
 from pipeline.market import rates
-from pipeline.maths.dates import term_years
-from pipeline.maths.rounding import HUNDRED, ZERO, round_to
+from pipeline.maths.dates import DAYS_IN_YEAR, term_years
+from pipeline.maths.rounding import HUNDRED, ONE, ZERO, round_to
 from pipeline.records import market as data
 from pipeline.records.book import Strict
-from pipeline.records.shared_tables import FormulaRow, Reference
+from pipeline.records.shared_tables import NEED_A_TENOR, FormulaRow, Reference
 from pipeline.records.trail import Attempt
 
 if TYPE_CHECKING:
@@ -26,8 +26,26 @@ if TYPE_CHECKING:
 
 SHORT_RATE_MONTHS = 1
 MEDIUM_RATE_MONTHS = 24
-EXCHANGE_BENCHMARKS = {"RUONIA": Reference.RUONIA, "KEY": Reference.KEY_RATE, "КЛЮЧ": Reference.KEY_RATE}
 MACRO = (Reference.INFLATION, Reference.GDP)
+
+
+class Benchmark(Strict):
+    """What a COUPON_BENCHMARK of the exchange's stands for. With no tenor, a curve is read at the coupon's period."""
+
+    reference: Reference
+    tenor_months: Decimal | None = Field(default=None, gt=0)
+
+
+EXCHANGE_BENCHMARKS = {
+    "RREFKEYR": Benchmark(reference=Reference.KEY_RATE),
+    "RUONIA": Benchmark(reference=Reference.RUONIA),
+    "RUONIA_IND": Benchmark(reference=Reference.RUONIA),
+    "RUONIA1M": Benchmark(reference=Reference.RUONIA, tenor_months=Decimal(1)),
+    "RUONIA3M": Benchmark(reference=Reference.RUONIA, tenor_months=Decimal(3)),
+    "RUONIA6M": Benchmark(reference=Reference.RUONIA, tenor_months=Decimal(6)),
+    "CPI": Benchmark(reference=Reference.INFLATION),
+    "ZR_YLD_CRV": Benchmark(reference=Reference.CURVE),
+}
 
 
 class FloaterRules(Strict):
@@ -37,6 +55,12 @@ class FloaterRules(Strict):
     forecast: Literal["funding_margin", "last_known", "last_coupon"]
     basket_steps: tuple[str, ...] = ()
     basket_fixed_parts_pct: dict[str, Decimal] = Field(default_factory=dict)
+    benchmarks: dict[str, Benchmark] = Field(default_factory=dict, validate_default=True)
+
+    @field_validator("benchmarks")
+    @classmethod
+    def _over_the_usual_ones(cls, own: dict[str, Benchmark]) -> dict[str, Benchmark]:
+        return EXCHANGE_BENCHMARKS | own
 
 
 def short_rate_pct(curve_at_term_pct: Decimal, funding_margin_pct: Decimal) -> Decimal:
@@ -48,9 +72,10 @@ def funding_margin(day: Day) -> tuple[Decimal, Attempt]:
     """Formulas (12.2) and (12.3), in percent: the mean over the federal floaters that have a level 1 price."""
     rules, notes, margins = day.rules.floaters, Attempt("funding margin"), {}
     day.rules.note_assumptions(notes, "floaters.basket_fixed_parts_pct")
-    traded = day.market.batch(data.BOND_RESULTS, day.data_day).by_subject
+    bonds = day.market.bonds
+    data_day = bonds.trading_days.on_or_before(day.on)
     for secid, fixed_part_pct in rules.basket_fixed_parts_pct.items():
-        if secid not in traded or day.bond(security := day.security(secid)).has_matured:
+        if not bonds.is_listed(data_day, secid) or day.bond(security := day.security(secid)).has_matured:
             continue
         price = day.value(security, rules.basket_steps).found()
         if price and price.face and security.maturity:
@@ -60,7 +85,7 @@ def funding_margin(day: Day) -> tuple[Decimal, Attempt]:
             margins[secid] = fixed_part_pct - HUNDRED * (price.clean - price.face) / (price.face * term)
     if not margins:
         raise Unavailable(
-            f"No federal floater of the basket has a level 1 price on {day.data_day}, so there is no funding margin",
+            f"No federal floater of the basket has a level 1 price on {data_day}, so there is no funding margin",
             "Supply their closing quotes in quotes.csv, or renew floaters.basket_fixed_parts_pct in the rulebook.",
         )
     margin_pct = round_to(mean(margins.values()), 2)
@@ -105,19 +130,7 @@ class BondForecast:
     @cached_property
     def _legs(self) -> Sequence[FormulaRow]:
         security, day = self._bond.security, self._day
-        legs = day.book.formulas.latest(security.ids, day.on)
-        if not legs and security.benchmark and security.benchmark_margin_pct is not None:
-            legs = [
-                FormulaRow(
-                    date=day.on,
-                    id=security.secid,
-                    reference=each,
-                    margin_pct=security.benchmark_margin_pct,
-                    origin="MOEX",
-                )
-                for word, each in EXCHANGE_BENCHMARKS.items()
-                if word in security.benchmark.upper()
-            ]
+        legs = day.book.formulas.latest(security.ids, day.on) or self._exchange_formula()
         if not legs or security.currency != data.RUB:
             raise CannotModel(
                 "The bond's coupon floats, and its formula is not known"
@@ -129,6 +142,36 @@ class BondForecast:
         if day.rules.floaters.forecast == "last_known" and any(leg.reference is Reference.INFLATION for leg in legs):
             return [leg for leg in legs if leg.reference in MACRO]  # beside inflation, NAUFOR ignores money rates
         return legs
+
+    def _exchange_formula(self) -> list[FormulaRow]:
+        """The card gives a benchmark and a margin, but no tenor, lag, floor or cap."""
+        security, day = self._bond.security, self._day
+        code = (security.benchmark or "").upper()
+        benchmark = day.rules.floaters.benchmarks.get(code)
+        if benchmark is None or security.benchmark_margin_pct is None:
+            return []
+        self._notes.note("benchmark on the exchange's card", code)
+        day.rules.note_assumptions(self._notes, "floaters.benchmarks", with_those_below=False)
+        day.rules.note_assumptions(self._notes, f"floaters.benchmarks.{code}")
+        tenor_months = benchmark.tenor_months
+        if tenor_months is None and benchmark.reference in NEED_A_TENOR:
+            period = next((coupon for coupon in self._bond.coupons if coupon.end > day.on), None)
+            if period is None:
+                return []
+            tenor_months = max(round_to(Decimal(12 * period.days) / DAYS_IN_YEAR, 0), ONE)
+            self._notes.warn("MOEX does not say at which term the coupon reads its benchmark. Give it in formulas.csv.")
+        if tenor_months:
+            self._notes.note("tenor of the benchmark, months", tenor_months)
+        return [
+            FormulaRow(
+                date=day.on,
+                id=security.secid,
+                reference=benchmark.reference,
+                margin_pct=security.benchmark_margin_pct,
+                tenor_months=tenor_months,
+                origin="MOEX",
+            )
+        ]
 
     def coupon_rate_pct(self, period_start: date) -> Decimal:
         self._day.rules.note_assumptions(self._notes, "floaters.forecast")
@@ -172,12 +215,20 @@ class BondForecast:
         market, on = self._day.market, self._day.on
         if leg.reference in (Reference.CURVE, Reference.OFZ_YIELD):
             return self._curve_at_tenor_pct(leg)
-        if leg.reference in (Reference.KEY_RATE, Reference.RUONIA):
-            known = (rates.key_rate if leg.reference is Reference.KEY_RATE else rates.ruonia)(market, on)
-            self._notes.note(f"rate of [{leg.reference}]", known.day)
-            return known.rate_pct
+        is_term_ruonia = leg.reference is Reference.RUONIA and (leg.tenor_months or ZERO) >= 1
+        if leg.reference is Reference.KEY_RATE:
+            known = rates.key_rate(market, on)
+        elif leg.reference is Reference.RUONIA and not is_term_ruonia:
+            known = rates.ruonia(market, on)
+        elif is_term_ruonia:
+            known = rates.term_ruonia(market, on, int(leg.tenor_months or ZERO))
+        else:
+            known = self._indicator(leg)
+        self._notes.note(f"rate of [{leg.reference}]", known.day)
+        return known.rate_pct
+
+    def _indicator(self, leg: FormulaRow) -> data.DailyRate:
         name = leg.reference.upper() + (f"_{leg.tenor_months.normalize():f}M" if leg.tenor_months else "")
-        if not (rows := self._day.book.indicators.latest([name], on)):
-            raise Unavailable(f"The rate {name} is not known on {on}", "Add it to indicators.csv.")
-        self._notes.note(f"rate of [{leg.reference}]", rows[-1].date)
-        return rows[-1].rate_pct
+        if not (rows := self._day.book.indicators.latest([name], self._day.on)):
+            raise Unavailable(f"The rate {name} is not known on {self._day.on}", "Add it to indicators.csv.")
+        return data.DailyRate(rows[-1].date, rows[-1].rate_pct)

@@ -5,15 +5,20 @@ from __future__ import annotations
 from decimal import Decimal
 from typing import TYPE_CHECKING, NamedTuple
 
-from pipeline.errors import NotCaptured
+from pipeline.errors import NotCaptured, Unavailable
 from pipeline.instruments.security import Security
+from pipeline.market.closing_quotes import captured_boards
 from pipeline.maths.rounding import round_to
 from pipeline.records import facts
+from pipeline.records.market import DayResult
+from pipeline.records.shared_tables import QuoteRow
 from pipeline.records.trail import Attempt
 from pipeline.rules.step import Price, Priced
 
 if TYPE_CHECKING:
     from pipeline.rules.day import Day
+
+OTHER_CURRENCY_RATIO = 5
 
 
 class BidOffer(NamedTuple):
@@ -34,28 +39,55 @@ def closing_quote(day: Day, security: Security, notes: Attempt) -> BidOffer:
 
 
 def _find(day: Day, security: Security, notes: Attempt) -> BidOffer:
-    if supplied := day.book.quotes.known(security.ids, day.data_day, since=day.data_day):
+    data_day = day.data_day_of(security)
+    if supplied := day.book.quotes.known(security.ids, data_day, since=data_day):
         notes.note("quotes from", supplied[-1].origin)
+        if not security.is_bond:
+            _require_board_currency(supplied[-1], day.result(security))
         return BidOffer(supplied[-1].bid, supplied[-1].offer)
     result = day.result(security)
     if result is None:
         return BidOffer()
     try:
-        rows = day.market.rows_about(security.quotes, day.data_day, security.secid)
+        rows = day.market.rows_about(security.quotes, data_day, security.secid, result.board)
     except NotCaptured:
-        if not day.without_quotes:
-            raise NotCaptured(
-                f"There are no closing quotes for {day.data_day}: none were captured, and quotes.csv has no row for it",
-                "Run `fairnav capture` on the day, or supply them in quotes.csv (empty sides mean no quote), "
-                "or run with --without-quotes to treat the market as unquoted.",
-            ) from None
-        notes.warn("No closing quotes are held for the day; the operator chose to go without them.")
+        _go_without(day, f"There are no closing quotes for {data_day}: none were captured", notes)
+        return BidOffer()
+    batch = day.market.batch(security.quotes, data_day)
+    if result.board not in day.remember(("captured boards", batch), lambda: captured_boards(batch.rows)):
+        notes.note("board with no quotes captured", result.board)
+        if result.trades:
+            _go_without(day, f"The closing quotes of the board {result.board} were not captured on {data_day}", notes)
+        else:
+            notes.warn("No quotes were captured on the security's board. It did not trade, and counts as unquoted.")
         return BidOffer()
     for row in rows:
         if row.board == result.board:
             notes.note("quotes captured at", row.quoted_at)
             return BidOffer(row.bid, row.offer)
     return BidOffer()
+
+
+def _go_without(day: Day, cause: str, notes: Attempt) -> None:
+    """Quotes that we lack are not quotes that the market lacked, unless the operator says to take them so."""
+    if not day.without_quotes:
+        raise NotCaptured(
+            f"{cause}, and quotes.csv has no row for it",
+            "Run `fairnav capture` on the day, or supply them in quotes.csv (empty sides mean no quote), "
+            "or run with --without-quotes to treat the market as unquoted.",
+        ) from None
+    notes.warn("No closing quotes are held for the day; the operator chose to go without them.")
+
+
+def _require_board_currency(quote: QuoteRow, result: DayResult | None) -> None:
+    """quotes.csv names no currency, and a share may trade in two. A quote in the other one is out by the rate."""
+    price = result and (result.average_price or result.closing_price)
+    sides = [side for side in (quote.bid, quote.offer) if side]
+    if result and price and sides and all(max(side / price, price / side) > OTHER_CURRENCY_RATIO for side in sides):
+        raise Unavailable(
+            f"{quote.origin}: the quote is far from the day's price of {price} {result.currency} on {result.board}",
+            f"Give it in {result.currency}, the currency of the board that traded most.",
+        )
 
 
 def held_within(day: Day, security: Security, price: Price, quote: BidOffer, reason: str) -> Priced:

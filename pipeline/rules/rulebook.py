@@ -1,5 +1,6 @@
 """A rulebook is data: TOML that lists each asset class's steps, their parameters, and dated editions of both."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from datetime import date
 from functools import cached_property
@@ -10,7 +11,7 @@ from pydantic import Field, SkipValidation
 from pipeline.errors import BookError, suggestion
 from pipeline.instruments.security import AssetClass
 from pipeline.market.inflation import InflationRules
-from pipeline.market.spreads import SpreadRules
+from pipeline.market.spreads import OVER_CURVE, SpreadRules
 from pipeline.records.book import Strict
 from pipeline.records.toml import parse_toml, validated
 from pipeline.records.trail import Attempt
@@ -47,9 +48,28 @@ class Rules(Strict):
                 under.setdefault(".".join(parts[:length]), {})[path] = text
         return under
 
-    def note_assumptions(self, notes: Attempt, path: str) -> None:
+    def indices(self) -> dict[str, set[str]]:
+        """Each index that these rules read, with the figures that they read of it."""
+        figures: dict[str, set[str]] = defaultdict(set)
+        over_curve = {"yield_pct", "duration_days"}
+        for group in self.spreads.groups.values():
+            for ticker in group.indices:
+                figures[ticker] |= over_curve if self.spreads.over == OVER_CURVE else {"yield_pct"}
+        if self.spreads.over != OVER_CURVE:
+            figures[self.spreads.over].add("yield_pct")
+        for ticker, *_ratings in (*self.credit_loss.index_bands, *self.credit_loss.long_index_bands):
+            figures[ticker] |= over_curve
+        for name in {name for names in self.cascades.values() for name in names}:
+            for ticker in self.steps[name].index_tickers():
+                figures[ticker].add("close")
+        return dict(figures)
+
+    def note_assumptions(self, notes: Attempt, path: str, with_those_below: bool = True) -> None:
         """Mark a value as resting on whatever is assumed at or below a parameter's path."""
-        notes.assumptions.update(self._assumed_under.get(path, ()))
+        if with_those_below:
+            notes.assumptions.update(self._assumed_under.get(path, ()))
+        elif path in self.assumed:
+            notes.assumptions[path] = self.assumed[path]
 
 
 class Layer(NamedTuple):

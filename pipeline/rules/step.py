@@ -85,6 +85,10 @@ class Step(Strict):
         """The names of the other steps that this one runs."""
         return ()
 
+    def index_tickers(self) -> Sequence[str]:
+        """The indices whose closing values it reads."""
+        return ()
+
     def results_window_days(self) -> int:
         """How many trading days of results it reads for most holdings, so that ingest can fetch them beforehand."""
         return 1

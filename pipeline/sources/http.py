@@ -13,6 +13,7 @@ from pipeline import __version__, clock
 from pipeline.errors import Unavailable
 from pipeline.progress import log
 from pipeline.settings import Settings
+from pipeline.sources import tls
 
 Parsed = TypeVar("Parsed")
 
@@ -30,8 +31,9 @@ class Reply(NamedTuple):
 class BadReply(Exception):
     """The reply is not what was asked for. A parser raises it, and the request is tried again."""
 
-    def __init__(self, what: str, *, final: bool = False, wait_seconds: float = 0) -> None:
+    def __init__(self, what: str, *, final: bool = False, wait_seconds: float = 0, remedy: str = "") -> None:
         super().__init__(what)
+        self.remedy = remedy
         self.final = final
         self.wait_seconds = wait_seconds
 
@@ -55,6 +57,10 @@ class NotPublished(Unavailable):
 class HttpClient:
     def __init__(self, base_url: str, variable: str, settings: Settings) -> None:
         self.replies: list[Reply] = []
+        # Given each body as it arrives, whether or not it then parses.
+        self.before_parsing: Callable[[Reply], None] | None = None
+        self.timed_out = False  # whether the last request ended so
+        self.uses_tls = urlsplit(base_url).scheme == "https"
         self._base_url = base_url
         self._variable = variable
         self._settings = settings
@@ -63,6 +69,8 @@ class HttpClient:
         self._session = requests.Session()
         self._session.headers["User-Agent"] = f"fairnav/{__version__}"
         self._session.trust_env = urlsplit(base_url).hostname not in ("127.0.0.1", "localhost", "::1")
+        if settings.ca_bundle and self.uses_tls:
+            self._session.mount("https://", tls.WithExtraRoots(settings.ca_bundle))
 
     def close(self) -> None:
         self._session.close()
@@ -78,10 +86,13 @@ class HttpClient:
         """The parsed reply. Only a reply that parses joins `replies`, to be archived."""
         request = f"{path}?{urlencode(query)}" if query else path
         attempt = empty_replies = 0
+        self.timed_out = False
         while True:
             attempt += 1
             try:
                 body = self._send(request, post, headers)
+                if self.before_parsing:
+                    self.before_parsing(Reply(request, body))
                 parsed = _parse(parse, body)
             except NoRows as error:
                 self._failing, empty_replies = False, empty_replies + 1
@@ -99,11 +110,11 @@ class HttpClient:
         if self._failing:  # the last request used up its attempts: do not spend as long on every one that follows
             allowed = 1 if isinstance(error, TimedOut) else min(allowed, 2)
         if error.final or attempt >= allowed or error.wait_seconds > LONGEST_WAIT_SECONDS:
-            self._failing = not error.final
+            self._failing, self.timed_out = not error.final, isinstance(error, TimedOut)
             host = urlsplit(self._base_url).hostname
             raise SourceDown(
                 f"{host} {error} ({attempt} {'attempt' if attempt == 1 else 'attempts'})",
-                f"Run again later; if it lasts, check the network and {self._variable}.",
+                error.remedy or f"Run again later; if it lasts, check the network and {self._variable}.",
             ) from None
         seconds = max(error.wait_seconds, min(self._settings.retry_delay * 2 ** (attempt - 1), LONGEST_WAIT_SECONDS))
         log.info("%s %s; trying again in %.1f s", urlsplit(self._base_url).hostname, error, seconds)
@@ -112,7 +123,7 @@ class HttpClient:
     def _send(self, request: str, post: bytes | None, headers: Mapping[str, str] | None) -> bytes:
         time.sleep(max(0.0, self._last_request + self._settings.request_interval - time.monotonic()))
         self._last_request = time.monotonic()
-        timeout, bundle = self._settings.request_timeout, self._settings.ca_bundle
+        timeout = self._settings.request_timeout
         try:
             with self._session.request(
                 "GET" if post is None else "POST",
@@ -120,7 +131,6 @@ class HttpClient:
                 data=post,
                 headers=headers,
                 timeout=timeout,
-                verify=str(bundle) if bundle else True,
                 stream=True,
             ) as response:
                 if (status := response.status_code) != 200:
@@ -128,8 +138,11 @@ class HttpClient:
                     raise BadReply(f"answered with status {status}", final=final, wait_seconds=_retry_after(response))
                 return self._read(response)
         # The libraries' own messages quote the URL, which may hold a password.
-        except requests.exceptions.SSLError:
-            raise BadReply("has a certificate that is not trusted; set FAIRNAV_CA_BUNDLE", final=True) from None
+        except requests.exceptions.SSLError as error:
+            if refusal := tls.refused_certificate(error):
+                what = f"has a certificate that is not trusted: {refusal.verify_message}"
+                raise BadReply(what, final=True, remedy=tls.remedy_for(refusal)) from None
+            raise BadReply("broke off the TLS handshake") from None
         except (requests.Timeout, urllib3.exceptions.TimeoutError):
             raise TimedOut(f"did not answer in {timeout:g} s") from None
         except (requests.RequestException, urllib3.exceptions.HTTPError):
@@ -146,8 +159,12 @@ class HttpClient:
         return bytes(body)
 
 
+def is_web_page(body: bytes) -> bool:
+    return body.lstrip()[:14].lower().startswith((b"<html", b"<!doctype html"))
+
+
 def _parse(parse: Callable[[bytes], Parsed], body: bytes) -> Parsed:
-    if body.lstrip()[:14].lower().startswith((b"<html", b"<!doctype html")):
+    if is_web_page(body):
         raise BadReply("sent a web page instead of data")
     try:
         return parse(body)

@@ -1,52 +1,122 @@
-"""What MOEX keeps for past days: the calendar, day results, indices and the G-curve."""
+"""What MOEX keeps for past days: day results, indices and the G-curve."""
 
-from datetime import date
+from datetime import date, time
+from typing import NamedTuple
 
+from pipeline import clock
+from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import ZERO
-from pipeline.records.market import RUB, CalendarRule, CurveParameters, DayResult, IndexValue
-from pipeline.sources import iss, values
+from pipeline.records.market import RUB, CurveParameters, DayResult, IndexValue
+from pipeline.sources import iss, moex_hours, values
 from pipeline.sources.http import BadReply, HttpClient, NoRows, NotPublished
 
 MAIN_SESSION = 1
 ORDER_BOOK_BOARDS = "TQ"
+LATER = "Run again once it is published."
+
+# Older pages of share history name no currency, so the board has to tell it. Any other board trades in roubles.
+FOREIGN_SHARE_BOARDS = {
+    **dict.fromkeys(("TQBD", "TQDD", "TQFD", "TQPD", "TQQD", "TQTD"), "USD"),
+    **dict.fromkeys(("TQBE", "TQFE", "TQPE", "TQTE"), "EUR"),
+    **dict.fromkeys(("TQPY", "TQTY"), "CNY"),
+    **dict.fromkeys(("TQPH", "TQTH"), "HKD"),
+}
+# The exchange computes a market's own index on exactly the days on which that market trades.
+MARKET_INDICES = {"shares": "IMOEX", "bonds": "RGBI"}
+LONGEST_SHUTDOWN = 90 * DAY
+
+ACTIVITY_FIELDS = ("trades", "turnover", "volume")
+# These describe the trades themselves. The rest hold for the security's day, whichever session is asked about.
+TRADE_FIELDS = ("low", "high", "average_price", "average_yield_pct")
+DAY_FIELDS = ("closing_price", "market_price_2", "face", "accrued", "duration_days", "put_date", "call_date")
 
 
-def calendar(client: HttpClient) -> list[CalendarRule]:
-    def read(document: iss.Document) -> list[CalendarRule]:
-        week = [
-            CalendarRule(int(row["WEEK_DAY"]), None, bool(int(row["IS_WORK_DAY"])))
-            for row in document.records("timetable")
-        ]
-        if not week:
-            raise NoRows("the reply has no timetable")
-        if {rule.weekday for rule in week} != set(range(1, 8)):
-            raise BadReply("sent a timetable that does not cover the week")
-        exceptions = document.records("dailytable")
-        return week + [
-            CalendarRule(None, values.required_day(row["DATE"]), bool(int(row["IS_WORK_DAY"]))) for row in exceptions
-        ]
+class DayNotOver(NotPublished):
+    """The figures would be those of a day that is still running."""
 
-    return iss.get(client, "engines/stock", {"iss.only": "timetable,dailytable"}, read)
+
+class CurveTick(NamedTuple):
+    day: date
+    stamped_at: time | None
+    parameters: CurveParameters
+
+
+def history_path(market: str) -> str:
+    return f"history/engines/stock/markets/{market}/securities"
+
+
+def require_day_over(day: date) -> None:
+    if not moex_hours.is_over(day, clock.now()):
+        raise DayNotOver("the day is not over in Moscow, so its figures are not final", "Run again after midnight.")
 
 
 def day_results(client: HttpClient, market: str, day: date) -> list[DayResult]:
-    """Each order-book board's main-session row, or its whole-day row where the source has none."""
-    path = f"history/engines/stock/markets/{market}/securities"
+    """Each order-book board's results of the main session. A market that was shut while others traded has none."""
+    require_day_over(day)
+    main = _session_rows(client, market, day, {"tradingsession": MAIN_SESSION})
+    whole_day = _session_rows(client, market, day, {})
+    rows = _merged(main, whole_day)
+    if not any(row.trades for row in rows) and _was_shut(client, market, day):
+        return []
+    if not rows:
+        raise NotPublished("the reply has no order-book rows", LATER)
+    return sorted(rows, key=lambda row: (row.secid, row.board))
 
-    def of_session(name: str, query: dict[str, object]) -> list[DayResult]:
+
+def _session_rows(client: HttpClient, market: str, day: date, session: dict[str, object]) -> list[DayResult]:
+    try:
         return iss.get_all_pages(
-            client, path, {"date": day, **query}, "history", lambda row: _result(row, market, day, name)
+            client, history_path(market), {"date": day, **session}, "history", lambda row: read_result(row, market, day)
         )
+    except NotPublished:
+        return []
+
+
+def _merged(main: list[DayResult], whole_day: list[DayResult]) -> list[DayResult]:
+    whole_day_by_board = {(row.secid, row.board): row for row in whole_day}
+    main_boards = {(row.secid, row.board) for row in main}
+    if unmatched := main_boards - whole_day_by_board.keys():
+        raise NotPublished(
+            f"the day is only half published: {len(unmatched)} main-session rows have no whole-day row yet", LATER
+        )
+    rows = [_completed(row, whole_day_by_board[row.secid, row.board]) for row in main]
+    return rows + [row for row in whole_day if (row.secid, row.board) not in main_boards]
+
+
+def _completed(main: DayResult, whole_day: DayResult) -> DayResult:
+    """The main session's row, with each empty field taken from the whole day's."""
+    names = [*DAY_FIELDS, *TRADE_FIELDS]
+    if main.trades and not main.turnover:
+        names += ACTIVITY_FIELDS
+    elif whole_day.trades and not main.trades:
+        names = list(DAY_FIELDS)  # the other sessions' trades must not pass for the main one's
+    taken = {}
+    for name in names:
+        own, other = getattr(main, name), getattr(whole_day, name)
+        # Zero accrued interest is a figure on a coupon date, but beside the whole day's own it is only a blank.
+        if not own and other is not None and other != own:
+            taken[name] = other
+    return main._replace(session="main", from_whole_day=" ".join(taken) or None, **taken)
+
+
+def _was_shut(client: HttpClient, market: str, day: date) -> bool:
+    """No trades may as well be a fault of the source. It is a shut market if that market's index has paused too."""
+    if moex_hours.may_still_be_publishing(day, clock.now()):
+        return False
+    ticker = MARKET_INDICES[market]
+
+    def days_with_a_value(row: iss.Record) -> date | None:
+        return values.required_day(row["TRADEDATE"]) if values.computed(row["CLOSE"]) else None
 
     try:
-        main = of_session("main", {"tradingsession": MAIN_SESSION})
+        if any(index.secid == ticker and index.close for index in indices(client, day)):
+            return False
+        earlier = {"from": day - LONGEST_SHUTDOWN, "till": day - DAY}
+        return bool(
+            iss.get_all_pages(client, f"{history_path('index')}/{ticker}", earlier, "history", days_with_a_value)
+        )
     except NotPublished:
-        main = []
-    covered = {(row.secid, row.board) for row in main}
-    rows = main + [row for row in of_session("whole_day", {}) if (row.secid, row.board) not in covered]
-    if not rows:
-        raise NotPublished("the reply has no order-book rows", "Run again once it is published.")
-    return sorted(rows, key=lambda row: (row.secid, row.board))
+        return False
 
 
 def _is_of_day(row: iss.Record, day: date) -> bool:
@@ -58,14 +128,16 @@ def _is_of_day(row: iss.Record, day: date) -> bool:
     raise NoRows(f"the reply is for {row['TRADEDATE']}")
 
 
-def _result(row: iss.Record, market: str, day: date, session: str) -> DayResult | None:
-    if not (values.code(row["BOARDID"]).startswith(ORDER_BOOK_BOARDS) and _is_of_day(row, day)):
+def read_result(row: iss.Record, market: str, day: date) -> DayResult | None:
+    board = values.code(row["BOARDID"])
+    if not (board.startswith(ORDER_BOOK_BOARDS) and _is_of_day(row, day)):
         return None
+    currency = row["CURRENCYID"] if market == "bonds" else FOREIGN_SHARE_BOARDS.get(board, row.get("CURRENCYID"))
     result = DayResult(
         secid=values.code(row["SECID"]),
-        board=row["BOARDID"],
-        session=session,
-        currency=values.currency((row["CURRENCYID"] if market == "bonds" else row.get("CURRENCYID")) or RUB),
+        board=board,
+        session="whole_day",
+        currency=values.currency(currency or RUB),
         trades=int(values.number(row["NUMTRADES"]) or 0),
         turnover=values.number(row["VALUE"]) or ZERO,
         volume=values.number(row["VOLUME"]) or ZERO,
@@ -87,22 +159,69 @@ def _result(row: iss.Record, market: str, day: date, session: str) -> DayResult 
     )
 
 
+def has_history(client: HttpClient, market: str, day: date) -> bool:
+    """A weekend-style session's rows, if any are shown under its date, are booked to a later day."""
+
+    def read(document: iss.Document) -> bool:
+        return any(
+            values.required_day(row["TRADEDATE"]) == day and values.day(row.get("TRADE_SESSION_DATE")) in (None, day)
+            for row in document.records("history")
+        )
+
+    return iss.get(client, history_path(market), {"date": day, "limit": iss.PAGE_ROWS, "start": 0}, read)
+
+
 def indices(client: HttpClient, day: date) -> list[IndexValue]:
     def read(row: iss.Record) -> IndexValue | None:
         figures = (values.computed(row[column]) for column in ("CLOSE", "YIELD", "DURATION"))
         return IndexValue(values.code(row["SECID"]), *figures) if _is_of_day(row, day) else None
 
-    rows = iss.get_all_pages(client, "history/engines/stock/markets/index/securities", {"date": day}, "history", read)
+    require_day_over(day)
+    if not (rows := iss.get_all_pages(client, history_path("index"), {"date": day}, "history", read)):
+        raise NotPublished("the reply has no rows of that day", LATER)
     return sorted(dict.fromkeys(rows), key=lambda row: row.secid)  # an index may be shown on two boards
 
 
-def curve(client: HttpClient, day: date) -> list[CurveParameters]:
-    def read(document: iss.Document) -> list[CurveParameters]:
-        # For a day with no curve, the exchange may answer with an earlier day's.
-        rows = [row for row in document.records("params") if values.required_day(row["TRADEDATE"]) == day]
-        if not rows:
-            raise NoRows("the reply has no curve of that date")
-        last = max(rows, key=lambda row: row.get("TRADETIME") or "")
-        return [CurveParameters(*(values.required_number(last[name.upper()]) for name in CurveParameters._fields))]
+def _curve_ticks(document: iss.Document) -> list[CurveTick]:
+    ticks = []
+    for row in document.records("params"):
+        parameters = CurveParameters(*(values.required_number(row[name.upper()]) for name in CurveParameters._fields))
+        if parameters.t1 <= 0:
+            raise BadReply(f"sent a curve whose T1 is {parameters.t1}, which gives no rates")
+        stamped_at = values.time_of_day(row.get("TRADETIME"))
+        ticks.append(CurveTick(values.required_day(row["TRADEDATE"]), stamped_at, parameters))
+    return sorted(ticks, key=lambda tick: (tick.day, tick.stamped_at or time.min))
 
-    return iss.get(client, "engines/stock/zcyc", {"date": day, "iss.only": "params"}, read)
+
+def last_curve_tick(client: HttpClient, day: date | None = None) -> CurveTick:
+    """The latest curve of a day, or the latest of all. It says how far the exchange's own day has got."""
+
+    def read(document: iss.Document) -> CurveTick:
+        # For a day with no curve, the exchange may answer with an earlier day's.
+        ticks = [tick for tick in _curve_ticks(document) if day in (None, tick.day)]
+        if not ticks:
+            raise NoRows("the reply has no curve of that date" if day else "the reply has no curve")
+        return ticks[-1]
+
+    return iss.get(client, "engines/stock/zcyc", {**({"date": day} if day else {}), "iss.only": "params"}, read)
+
+
+def has_curve(client: HttpClient, day: date) -> bool:
+    query = {"date": day, "iss.only": "params"}
+    return any(tick.day == day for tick in iss.get(client, "engines/stock/zcyc", query, _curve_ticks))
+
+
+def is_intraday(tick: CurveTick) -> bool:
+    """Whether the curve is stamped, or was fetched, before the hour at which a day's last one usually is."""
+    last_minute = moex_hours.last_curve_minute(tick.day)
+    return (tick.stamped_at or time.max) < last_minute or clock.now() < moex_hours.moment(tick.day, last_minute)
+
+
+def curve(client: HttpClient, day: date) -> list[CurveParameters]:
+    """The day's last curve. During the day the exchange serves its latest tick under the same date."""
+    tick = last_curve_tick(client, day)
+    # Some past days did end early. A curve of a later day shows that no more ticks will come.
+    if is_intraday(tick) and last_curve_tick(client).day <= day:
+        stamp = f"it is stamped {tick.stamped_at:%H:%M}, and " if tick.stamped_at else ""
+        raise DayNotOver(f"{stamp}the exchange's day is not over", "Run again once the day has ended.")
+    return [tick.parameters]

@@ -1,4 +1,4 @@
-"""What MOEX serves only on the day: closing quotes and the tape of trades."""
+"""What MOEX serves only on the day: the order books, the main session's last quotes, and the tape of trades."""
 
 from datetime import date, time
 from typing import NamedTuple
@@ -11,12 +11,35 @@ from pipeline.sources.http import HttpClient, NoRows, SourceDown
 from pipeline.sources.moex_history import MAIN_SESSION, ORDER_BOOK_BOARDS
 
 TRADES_PER_PAGE = 5000
+# With all its columns the bond market's snapshot is 3 MB, and it is asked for again and again around the close.
+SNAPSHOT_COLUMNS = "SECID,BOARDID,BID,OFFER,UPDATETIME,TRADINGSESSION,TRADINGSTATUS"
+CONTINUOUS_TRADING = "T"
+
+
+class WeekendSession(Unavailable):
+    """The exchange is open, but its trades belong to a later day, so there is no close to capture."""
 
 
 class Snapshot(NamedTuple):
+    """A market's order books. `market_time` is how far the delayed feed has got, which is not the clock's time."""
+
     day: date
     market_time: time
+    in_main_session: bool
     quotes: list[Quote]
+
+
+class TapePage(NamedTuple):
+    day: date
+    trades: list[Trade]
+    last_trade_at: time | None
+    next_after: int | None  # the trade number to go on from, if the page is full
+
+
+class Tape(NamedTuple):
+    day: date
+    trades: list[Trade]
+    last_trade_at: time | None
 
 
 def _trading_day(document: iss.Document) -> date:
@@ -24,7 +47,7 @@ def _trading_day(document: iss.Document) -> date:
         raise NoRows("the reply is empty")
     day = values.required_day(versions[0]["TRADE_DATE"])
     if values.day(versions[0].get("TRADE_SESSION_DATE")) not in (None, day):
-        raise Unavailable(
+        raise WeekendSession(
             f"the exchange is in its weekend session of {day}, which has no close", "Capture on a trading day."
         )
     return day
@@ -34,64 +57,42 @@ def _order_book_rows(document: iss.Document, block: str) -> list[iss.Record]:
     return [row for row in document.records(block) if values.code(row["BOARDID"]).startswith(ORDER_BOOK_BOARDS)]
 
 
-def closing_quotes(client: HttpClient, market: str, session_close: time) -> Snapshot:
-    """The main session's last bid and offer where the exchange gives them, else the order book as it stands."""
+def _is_main_session(row: iss.Record) -> bool:
+    return str(row.get("TRADINGSESSION")) == str(MAIN_SESSION)
 
-    def read_snapshot(document: iss.Document) -> Snapshot:
+
+def _quote(row: iss.Record, bid_column: str, offer_column: str, quoted_at: time) -> Quote:
+    bid, offer = values.computed(row[bid_column]), values.computed(row[offer_column])
+    return Quote(values.code(row["SECID"]), row["BOARDID"], bid, offer, quoted_at)
+
+
+def snapshot(client: HttpClient, market: str) -> Snapshot:
+    def read(document: iss.Document) -> Snapshot:
         if not (rows := _order_book_rows(document, "marketdata")):
             raise NoRows("the exchange lists no securities")
-        at = max(time.fromisoformat(row["UPDATETIME"] or "00:00").replace(tzinfo=None) for row in rows)
-        quotes = [
-            Quote(
-                values.code(row["SECID"]),
-                row["BOARDID"],
-                values.computed(row["BID"]),
-                values.computed(row["OFFER"]),
-                at,
-            )
-            for row in rows
-        ]
-        return Snapshot(_trading_day(document), at, quotes)
+        market_time = max(values.time_of_day(row["UPDATETIME"]) or time.min for row in rows)
+        trading = [row for row in rows if _is_main_session(row) and row.get("TRADINGSTATUS") == CONTINUOUS_TRADING]
+        quotes = [_quote(row, "BID", "OFFER", market_time) for row in rows]
+        return Snapshot(_trading_day(document), market_time, 2 * len(trading) > len(rows), quotes)
 
-    def read_totals(document: iss.Document) -> dict[tuple[str, str], Quote]:
-        return {
-            (row["SECID"], row["BOARDID"]): Quote(
-                row["SECID"],
-                row["BOARDID"],
-                values.computed(row["LASTBID"]),
-                values.computed(row["LASTOFFER"]),
-                session_close,
-            )
-            for row in _order_book_rows(document, "secstats")
-            if str(row["TRADINGSESSION"]) == str(MAIN_SESSION) and (row["LASTBID"] or row["LASTOFFER"])
-        }
-
-    path = f"engines/stock/markets/{market}"
-    snapshot = iss.get(client, f"{path}/securities", {"iss.only": "marketdata,dataversion"}, read_snapshot)
-    if snapshot.market_time < session_close:
-        raise Unavailable(
-            f"the feed stands at {snapshot.market_time:%H:%M} on {snapshot.day}, before the close",
-            "Capture again 15 minutes after the close, or set FAIRNAV_SESSION_CLOSE on a short day.",
-        )
-    try:
-        last = iss.get(client, f"{path}/secstats", {"tradingsession": MAIN_SESSION}, read_totals)
-    except SourceDown as error:
-        # A capture cannot be repeated, so the order book alone is better than nothing.
-        log.warning("MOEX session totals for %s: %s; using the order book alone", market, error.cause)
-        last = {}
-    quotes = sorted((last.get((each.secid, each.board), each) for each in snapshot.quotes), key=lambda each: each[:2])
-    if not any(each.bid or each.offer for each in quotes):
-        raise Unavailable(
-            f"trading has ended for {snapshot.day}, and the exchange has cleared its quotes",
-            "Supply the day's quotes in quotes.csv, or run with --without-quotes.",
-        )
-    return snapshot._replace(quotes=quotes)
+    query = {"iss.only": "marketdata,dataversion", "marketdata.columns": SNAPSHOT_COLUMNS}
+    return iss.get(client, f"engines/stock/markets/{market}/securities", query, read)
 
 
-def bond_trades(client: HttpClient) -> tuple[date, list[Trade]]:
-    """The latest day's order-book trades. Paging by trade number holds while the tape grows."""
+def last_main_session_quotes(client: HttpClient, market: str, session_close: time) -> list[Quote]:
+    """The exchange's own record of the last bid and offer, which it may leave empty. It carries no date."""
 
-    def read(document: iss.Document) -> tuple[date, list[int], list[Trade]]:
+    def read(document: iss.Document) -> list[Quote]:
+        rows = [row for row in _order_book_rows(document, "secstats") if _is_main_session(row)]
+        quotes = [_quote(row, "LASTBID", "LASTOFFER", session_close) for row in rows]
+        return [quote for quote in quotes if quote.has_a_side]
+
+    return iss.get(client, f"engines/stock/markets/{market}/secstats", {"tradingsession": MAIN_SESSION}, read)
+
+
+def tape_page(client: HttpClient, after: int | None = None) -> TapePage:
+    def read(document: iss.Document) -> TapePage:
+        rows = document.records("trades")
         trades = [
             Trade(
                 values.code(row["SECID"]),
@@ -103,16 +104,27 @@ def bond_trades(client: HttpClient) -> tuple[date, list[Trade]]:
             )
             for row in _order_book_rows(document, "trades")
         ]
-        return _trading_day(document), [int(row["TRADENO"]) for row in document.records("trades")], trades
+        last = max(rows, key=lambda row: int(row["TRADENO"]), default=None)
+        if last is None:
+            return TapePage(_trading_day(document), [], None, None)
+        next_after = int(last["TRADENO"]) if len(rows) >= TRADES_PER_PAGE else None
+        return TapePage(_trading_day(document), trades, values.time_of_day(last.get("TRADETIME")), next_after)
 
-    tape: list[Trade] = []
-    after: dict[str, object] = {}
+    query: dict[str, object] = {"iss.only": "trades,dataversion", "limit": TRADES_PER_PAGE}
+    if after is not None:
+        query |= {"tradeno": after, "next_trade": 1}
+    return iss.get(client, "engines/stock/markets/bonds/trades", query, read)
+
+
+def bond_trades(client: HttpClient) -> Tape:
+    """The latest day's order-book trades. Paging by trade number holds while the tape grows."""
+    trades: list[Trade] = []
+    after = last_trade_at = None
     for _ in range(iss.MAX_PAGES):
-        query = {"iss.only": "trades,dataversion", "limit": TRADES_PER_PAGE, **after}
-        day, numbers, trades = iss.get(client, "engines/stock/markets/bonds/trades", query, read)
-        tape += trades
-        if len(numbers) < TRADES_PER_PAGE:
-            return day, tape
-        after = {"tradeno": max(numbers), "next_trade": 1}
-        log.info("MOEX bond trades: %d so far", len(tape))
+        page = tape_page(client, after)
+        trades += page.trades
+        after, last_trade_at = page.next_after, page.last_trade_at or last_trade_at
+        if after is None:
+            return Tape(page.day, trades, last_trade_at)
+        log.info("MOEX bond trades: %d so far", len(trades))
     raise SourceDown("the tape of trades does not end", "Capture again.")

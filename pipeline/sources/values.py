@@ -1,6 +1,6 @@
 """Numbers, dates and currencies as the sources write them. Each raises ValueError at anything else."""
 
-from datetime import date, datetime
+from datetime import date, datetime, time
 from decimal import Decimal, InvalidOperation
 
 from pipeline.maths.dates import moscow_date
@@ -37,6 +37,10 @@ def required_day(value: object) -> date:
     if text[2:3] == ".":
         return date(int(text[6:]), int(text[3:5]), int(text[:2]))
     return moscow_date(datetime.fromisoformat(text))
+
+
+def time_of_day(value: object) -> time | None:
+    return None if value in (None, "") else time.fromisoformat(str(value)).replace(tzinfo=None)
 
 
 def code(value: object) -> str:

@@ -66,7 +66,7 @@ def _traded_codes(day: Day, step: AnalogueYield, market: MainMarket) -> list[str
     if market is MainMarket.MOEX:
         return [
             row.secid
-            for row in day.market.batch(data.BOND_RESULTS, day.data_day).rows
+            for row in day.market.batch(data.BOND_RESULTS, day.market.bonds.last_day).rows
             if row.turnover >= step.min_turnover_rub
         ]
     if market is MainMarket.RUSSIAN_EXCHANGE:

@@ -164,10 +164,10 @@ def _quotes(job: Job, market: Market, securities: Sequence[Security]) -> dict[st
     for security in securities:
         sides = [(row.bid, row.offer) for row in market.book.quotes.known(security.ids, on, since=on)]
         with suppress(Unavailable):
-            if not sides and (result := market.main_result(data.BOND_RESULTS, on, security.secid)):
+            if not sides and (result := market.bonds.main_board(on, security.secid)):
                 sides = [
                     (row.bid, row.offer)
-                    for row in market.rows_about(data.BOND_QUOTES, on, security.secid)
+                    for row in market.rows_about(data.BOND_QUOTES, on, security.secid, result.board)
                     if row.board == result.board
                 ]
         for bid, offer in sides:

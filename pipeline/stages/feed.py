@@ -7,9 +7,12 @@ from typing import Any, NamedTuple
 
 from pipeline import clock
 from pipeline.errors import NotCaptured, Unavailable
+from pipeline.market.completeness import looks_half_published
 from pipeline.maths.dates import DAY
 from pipeline.progress import counted, log
+from pipeline.records import market as data
 from pipeline.records.market import DATASETS, Batch, Dataset, Row, Severity
+from pipeline.sources import moex_hours
 from pipeline.sources.catalogue import Download, Sources, good_until
 from pipeline.sources.http import SourceDown
 from pipeline.warehouse import batches
@@ -70,6 +73,7 @@ class StoredFeed:
         self._memory = _Memory(warehouse)
         self._on = date.min
         self._chosen: dict[Name, int] = {}  # for the valuation date `_on`
+        self._lacking: set[Name] = set()  # likewise
         self._downloaded: dict[Name, int] = {}
         self._errors: dict[Name, Unavailable] = {}
         self._failures_in_a_row: dict[Dataset[Any], list[SourceDown]] = defaultdict(list)
@@ -78,33 +82,43 @@ class StoredFeed:
         self, dataset: Dataset[Row], key: str, on: date, enough: Callable[[Sequence[Row]], bool] | None = None
     ) -> Batch[Row]:
         name = dataset, key
-        if on != self._on or name not in self._chosen:
+        if on != self._on or not (name in self._chosen or name in self._lacking):
             self.ensure(dataset, [key], on)
-        if name in self._chosen and enough and not enough(self._memory.get(dataset, self._chosen[name]).rows):
-            self._download(dataset, [key])
-        if name in self._errors:
+        if name not in self._chosen:
             raise self._errors[name].with_traceback(None)
+        if enough and not enough(self._memory.get(dataset, self._chosen[name]).rows):
+            self._download(dataset, [key])
+            if name in self._errors:
+                raise self._errors[name].with_traceback(None)
         return self._memory.get(dataset, self._chosen[name])
 
     def prepare(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> None:
         self._memory.load(dataset, [each for each in self.ensure(dataset, keys, on).values() if isinstance(each, int)])
 
+    def ask_again(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
+        self.batch(dataset, key, on)
+        self._download(dataset, [key])
+        return self.batch(dataset, key, on)
+
+    def may_still_be_publishing(self, day: date) -> bool:
+        return moex_hours.may_still_be_publishing(day, clock.now())
+
     def ensure(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> dict[str, int | Unavailable]:
         """See that the batches are stored, without loading them. Gives each key's batch id, or why it has none."""
         if on != self._on:
-            self._on, self._chosen = on, {}
+            self._on, self._chosen, self._lacking = on, {}, set()
             self._memory.trim()
         keys = sorted(set(keys))
-        if unknown := [
-            key for key in keys if (dataset, key) not in self._chosen and (dataset, key) not in self._errors
-        ]:
+        # A download that failed for one date does not keep a stored one from serving another.
+        if unknown := [key for key in keys if (dataset, key) not in self._chosen]:
             with self._warehouse.transaction() as transaction:
                 stored = batches.find(transaction, dataset, unknown, on)
             for key in unknown:
                 if (batch_id := self._usable(dataset, key, stored.get(key))) is not None:
                     self._chosen[dataset, key] = batch_id
             self._download(dataset, [key for key in unknown if (dataset, key) not in self._chosen])
-        return {key: self._errors.get((dataset, key)) or self._chosen[dataset, key] for key in keys}
+            self._lacking.update((dataset, key) for key in unknown if (dataset, key) not in self._chosen)
+        return {key: self._chosen.get((dataset, key)) or self._errors[dataset, key] for key in keys}
 
     def _usable(self, dataset: Dataset[Any], key: str, stored: Stored | None) -> int | None:
         if stored and (dataset.captured or not self._refresh or stored.fetched_at >= self._refresh.since):
@@ -156,16 +170,23 @@ class StoredFeed:
         self._errors[dataset, key] = type(error)(f"{dataset.describe(key)}: {error.cause}", error.remedy)
         return None
 
-    def store(self, dataset: Dataset[Any], downloads: Sequence[Download]) -> None:
-        """Validate the downloads, oldest first, and commit them. A rejected one becomes that key's error."""
+    def store(self, dataset: Dataset[Any], downloads: Sequence[Download]) -> dict[str, Unavailable]:
+        """Validate the downloads, oldest first, and commit them. Gives the error of each key that is rejected."""
         if not downloads:
-            return
+            return {}
         from pipeline.quality.validator import validate  # takes seconds, so only when there is something to validate
 
         now = clock.now()
-        results = validate(dataset, {each.key: each.rows for each in downloads}, self._days_before(dataset, downloads))
+        days_before = self._days_before(dataset, downloads)
+        results = validate(dataset, {each.key: each.rows for each in downloads}, days_before)
         checked = [
-            CheckedBatch(*each, results[each.key], good_until(dataset, each.rows, now.date())) for each in downloads
+            CheckedBatch(
+                *each,
+                results[each.key],
+                good_until(dataset, each.rows, now.date()),
+                _is_provisional(dataset, each, days_before.get(each.key, ()), now),
+            )
+            for each in downloads
         ]
         with self._warehouse.transaction() as transaction:
             ids = batches.save(transaction, dataset, checked, now, self._refresh and self._refresh[1:])
@@ -179,7 +200,7 @@ class StoredFeed:
                         check.name,
                         ", ".join(check.subjects[:5]),
                     )
-            if batch.fatal:
+            if batch.fatal and not dataset.confirmed_as:
                 self._errors[name] = Unavailable(
                     f"{dataset.describe(batch.key)} failed the check '{batch.fatal[0].name}'",
                     "Run again once the source has corrected it.",
@@ -187,6 +208,9 @@ class StoredFeed:
             else:
                 self._errors.pop(name, None)
                 self._chosen[name] = self._downloaded[name] = ids[batch.key]
+        return {
+            batch.key: self._errors[dataset, batch.key] for batch in checked if (dataset, batch.key) in self._errors
+        }
 
     def _days_before(self, dataset: Dataset[Any], downloads: Sequence[Download]) -> dict[str, Sequence[Any]]:
         """For each day, the rows of the nearest earlier one, whether stored or among the downloads."""
@@ -199,8 +223,20 @@ class StoredFeed:
                 found[download.key] = downloads[at - 1].rows
             elif stored:
                 before = self._memory.get(dataset, stored[1])
-                found[download.key] = [row for row in before.rows if row[0] not in before.defects]
+                found[download.key] = [
+                    row for row in before.rows if not before.failed_check(row[0], getattr(row, "board", None))
+                ]
         return found
+
+
+def _is_provisional(dataset: Dataset[Any], download: Download, day_before: Sequence[Any], now: datetime) -> bool:
+    """A day of the exchange's that was fetched before it was over, or that looks half published and may yet fill."""
+    if not dataset.daily or dataset.captured or dataset.source != data.MOEX:
+        return False
+    day = date.fromisoformat(download.key)
+    if not moex_hours.is_over(day, now):
+        return True
+    return moex_hours.may_still_be_publishing(day, now) and looks_half_published(download.rows, day_before)
 
 
 class ArchivedFeed:
@@ -216,6 +252,10 @@ class ArchivedFeed:
     def batch(
         self, dataset: Dataset[Row], key: str, on: date, enough: Callable[[Sequence[Row]], bool] | None = None
     ) -> Batch[Row]:
+        if dataset is data.SESSIONS_HELD and (dataset, key) not in self._ids:
+            # Release 0.1.0 never asked, and took every open day for a trading day.
+            rows: list[Any] = [data.CalendarRule(None, date.fromisoformat(key), True)]
+            return Batch(0, rows)
         if (dataset, key) not in self._ids:
             raise (NotCaptured if dataset.captured else Unavailable)(
                 f"The version's inputs have no {dataset.describe(key)}"
@@ -224,3 +264,9 @@ class ArchivedFeed:
 
     def prepare(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> None:
         self._memory.load(dataset, [self._ids[dataset, key] for key in keys if (dataset, key) in self._ids])
+
+    def ask_again(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
+        return self.batch(dataset, key, on)
+
+    def may_still_be_publishing(self, day: date) -> bool:
+        return False

@@ -35,7 +35,6 @@ class Plan:
 
     def __init__(self, job: Job) -> None:
         self.job = job
-        self.market: Market = job.market(job.request.last)
         self.codes: set[str] = set()
         self.foreign_currency_days: set[date] = set()
         self.deposit_years: set[int] = set()
@@ -53,6 +52,8 @@ class Plan:
             if len(currencies - {None}) > 1:
                 self.foreign_currency_days.add(day)
         self.editions = list(editions.values())
+        last_day = max(days) if days and job.request.stale_only else job.request.last
+        self.market: Market = job.market(last_day)
         self._spans = (
             [(day, day) for day in days] if job.request.stale_only else [(job.request.first, job.request.last)]
         )
@@ -117,8 +118,9 @@ def _bank_of_russia(plan: Plan) -> Wanted:
 
 SOURCES: dict[str, Callable[[Plan], Wanted]] = {
     "moex_terms": _terms,
-    "moex_results": _results,
+    # Before the results: the curve's time stamp tells whether the exchange's day is over.
     "moex_curve_and_indices": _curve_and_indices,
+    "moex_results": _results,
     "bank_of_russia": _bank_of_russia,
 }
 
@@ -135,3 +137,23 @@ def ingest(plan: Plan, source: str) -> Ingested:
     except Unavailable as error:  # the trading calendar
         ingested.errors.append(error)
     return ingested
+
+
+def require_published(plan: Plan) -> None:
+    """Raises while the exchange has yet to publish the job's last day, or the part of it that the funds will read."""
+    market = plan.market
+    day = market.trading_days.on_or_before(market.on)
+    securities = plan.securities()
+    datasets: list[Dataset[Any]] = [data.CURVE, data.INDICES, data.BOND_RESULTS]
+    if any(not security.is_bond for security in securities):
+        datasets.append(data.SHARE_RESULTS)
+    for dataset in datasets:
+        market.prepare(dataset, [market.trading_days.before(day)])  # to check the day against
+        market.batch(dataset, day)
+    for security in securities:
+        (market.bonds if security.is_bond else market.shares).require_published(security.secid)
+    for rules in plan.editions:
+        for secid in (*rules.floaters.basket_fixed_parts_pct, *(linker.secid for linker in rules.inflation.linkers)):
+            market.bonds.require_published(secid)
+        for ticker in rules.indices():
+            market.require_index_published(day, ticker)

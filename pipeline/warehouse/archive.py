@@ -3,6 +3,7 @@
 import hashlib
 import zlib
 from collections.abc import Iterable, Mapping
+from datetime import datetime
 
 from pipeline.errors import FairnavError
 from pipeline.warehouse.database import Transaction
@@ -35,3 +36,12 @@ def load(transaction: Transaction, names: Iterable[str]) -> dict[str, bytes]:
                 f"The archived file {name} is missing or damaged", "Restore the warehouse from a backup."
             )
     return contents
+
+
+def save_live_reply(transaction: Transaction, request: str, body: bytes, received_at: datetime) -> None:
+    """A reply that cannot be fetched again, kept whether or not it parses."""
+    save(transaction, {sha256(body): body})
+    transaction.run(
+        "INSERT INTO store.live_reply (received_at, request, sha256) VALUES (:received_at, :request, :sha256)",
+        received_at=received_at, request=request, sha256=sha256(body),
+    )  # fmt: skip

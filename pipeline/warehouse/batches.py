@@ -1,12 +1,12 @@
 """Stores batches of market data, and finds the one that a valuation date should use."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date, datetime
 from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from pipeline.records.market import Batch, CheckResult, Dataset, Row, Severity
+from pipeline.records.market import NOTHING_IS_MISSING, Batch, CheckResult, Dataset, Row, Severity
 from pipeline.warehouse import archive
 from pipeline.warehouse.database import Transaction, to_json
 
@@ -17,6 +17,7 @@ class CheckedBatch(NamedTuple):
     replies: Sequence[tuple[str, bytes]]
     checks: Sequence[CheckResult]
     good_until: date
+    is_provisional: bool = False  # it serves the run that fetched it, and every later run asks again
 
     @property
     def fatal(self) -> list[CheckResult]:
@@ -53,7 +54,7 @@ def save(
     fetched_at: datetime,
     refreshed: tuple[date, date] | None = None,
 ) -> dict[str, int]:
-    """Each key's batch id. A rejected batch keeps its replies and check results, but gets no rows."""
+    """Each key's batch id. A rejected batch keeps its replies and checks, and its rows only if it can be confirmed."""
     transaction.lock("ingest")
     digests = {batch.key: batch.digest() for batch in batches}
     existing = transaction.run(
@@ -63,6 +64,7 @@ def save(
     )  # fmt: skip
     ids: dict[str, int] = {row.key: row.id for row in existing}
     new = [batch for batch in batches if batch.key not in ids]
+    usable = {batch.key for batch in batches if not batch.fatal or dataset.confirmed_as}
     fresh_ids = transaction.run("SELECT nextval('store.batch_id_seq') FROM generate_series(1, :count)", count=len(new))
     ids.update(zip((batch.key for batch in new), fresh_ids.scalars(), strict=True))
 
@@ -82,16 +84,16 @@ def save(
     transaction.copy(
         f"market.{dataset.name}",
         ("batch_id", "line", *fields_of(dataset)),
-        ((ids[batch.key], line, *row) for batch in new if not batch.fatal for line, row in enumerate(batch.rows)),
+        ((ids[batch.key], line, *row) for batch in new if batch.key in usable for line, row in enumerate(batch.rows)),
     )
     dates = f"[{refreshed[0]},{refreshed[1]}]" if refreshed else None
     transaction.copy(
         "store.download",
-        ("dataset", "key", "batch_id", "fetched_at", "good_until", "refreshed"),
+        ("dataset", "key", "batch_id", "fetched_at", "good_until", "refreshed", "is_provisional"),
         (
-            (dataset.name, each.key, ids[each.key], fetched_at, each.good_until, dates)
+            (dataset.name, each.key, ids[each.key], fetched_at, each.good_until, dates, each.is_provisional)
             for each in batches
-            if not each.fatal
+            if each.key in usable
         ),
     )
     return ids
@@ -104,7 +106,8 @@ def find(transaction: Transaction, dataset: Dataset[Any], keys: Collection[str],
     rows = transaction.run(
         f"""SELECT wanted.key, chosen.* FROM unnest(CAST(:keys AS text[])) AS wanted (key), LATERAL (
                 SELECT batch_id, fetched_at FROM store.download
-                WHERE dataset = :dataset AND key = wanted.key AND good_until >= :on ORDER BY {order} LIMIT 1
+                WHERE dataset = :dataset AND key = wanted.key AND good_until >= :on AND NOT is_provisional
+                ORDER BY {order} LIMIT 1
             ) AS chosen""",
         dataset=dataset.name, keys=list(keys), on=on,
     )  # fmt: skip
@@ -114,29 +117,50 @@ def find(transaction: Transaction, dataset: Dataset[Any], keys: Collection[str],
 def find_before(transaction: Transaction, dataset: Dataset[Any], key: str, since: str) -> tuple[str, int] | None:
     """The key and batch of the nearest earlier day that is stored."""
     row = transaction.run(
-        """SELECT key, batch_id FROM store.download WHERE dataset = :dataset AND key < :key AND key >= :since
+        """SELECT key, batch_id FROM store.download
+           WHERE dataset = :dataset AND key < :key AND key >= :since AND NOT is_provisional
            ORDER BY key DESC, id DESC LIMIT 1""",
         dataset=dataset.name, key=key, since=since,
     ).first()  # fmt: skip
     return (row.key, row.batch_id) if row else None
 
 
-def defects_of(checks: Iterable[CheckResult]) -> dict[str, str]:
-    return {subject: check.name for check in checks if check.severity == Severity.ROW for subject in check.subjects}
-
-
 def load(transaction: Transaction, dataset: Dataset[Row], ids: Collection[int]) -> list[Batch[Row]]:
-    defects = {summary.id: defects_of(summary.checks) for summary in summaries(transaction, ids)}
-    rows = transaction.run(
+    found = transaction.run(
         f"""SELECT batch_id, {", ".join(fields_of(dataset))} FROM market.{dataset.name}
             WHERE batch_id = ANY(:ids) ORDER BY batch_id, line""",
         ids=list(ids),
     ).all()
     make = dataset.row_type._make  # type: ignore[attr-defined]
-    return [
-        Batch(batch_id, [make(row[1:]) for row in own], defects[batch_id])
-        for batch_id, own in groupby(rows, itemgetter(0))
-    ]
+    rows = {batch_id: [make(row[1:]) for row in own] for batch_id, own in groupby(found, itemgetter(0))}
+    return [_batch(summary, rows.get(summary.id, [])) for summary in summaries(transaction, ids)]
+
+
+def _batch(summary: BatchSummary, rows: Sequence[Row]) -> Batch[Row]:
+    defects: dict[tuple[str, str | None], str] = {}
+    refused_by, missing = None, frozenset[str]()
+    for check in summary.checks:
+        if check.severity == Severity.ROW and check.boards:
+            for subject, board in check.boards:
+                defects[subject, board] = check.name
+        elif check.severity == Severity.ROW:
+            defects |= {(subject, None): check.name for subject in check.subjects}
+        elif check.severity == Severity.BATCH and check.failed_rows:
+            refused_by = refused_by or check.name
+        elif check.name == NOTHING_IS_MISSING:
+            missing = frozenset(check.subjects)
+    return Batch(summary.id, rows, defects, refused_by, missing)
+
+
+def row_count(transaction: Transaction, batch_id: int | None) -> int:
+    return transaction.run("SELECT row_count FROM store.batch WHERE id = :id", id=batch_id).scalar() or 0
+
+
+def replies_of(transaction: Transaction, batch_id: int | None) -> list[tuple[str, bytes]]:
+    """Each request behind a batch, with the body of its reply."""
+    replies = transaction.run("SELECT replies FROM store.batch WHERE id = :id", id=batch_id).scalar() or []
+    bodies = archive.load(transaction, [sha256 for _, sha256 in replies])
+    return [(request, bodies[sha256]) for request, sha256 in replies]
 
 
 def archived_parts(transaction: Transaction, ids: Collection[int], request: str) -> list[bytes]:

@@ -20,17 +20,20 @@ def stored_revision(connection: Connection) -> str | None:
     )
 
 
-def migrate(connection: Connection, target: str | None = None) -> None:
-    """Runs in the caller's transaction, so a migration is whole or absent."""
-    known = revisions()
-    target, stored = target or known[-1], stored_revision(connection)
-    if stored == target:
-        return
-    if stored is not None and stored not in known:
+def require_known(stored: str | None) -> None:
+    if stored is not None and stored not in revisions():
         raise FairnavError(
-            f"The warehouse has schema {stored}, which is newer than fairnav {__version__} knows ({known[-1]})",
+            f"The warehouse has schema {stored}, which is newer than fairnav {__version__} knows ({revisions()[-1]})",
             "Upgrade fairnav.",
         )
+
+
+def migrate(connection: Connection, target: str | None = None) -> None:
+    """Runs in the caller's transaction, so a migration is whole or absent."""
+    target, stored = target or revisions()[-1], stored_revision(connection)
+    if stored == target:
+        return
+    require_known(stored)
     # Slow to import, and seldom needed.
     from alembic import command
     from alembic.config import Config

@@ -10,8 +10,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pydantic import Field
 
+from pipeline.errors import Unavailable
 from pipeline.instruments.security import Security
 from pipeline.market import rates
+from pipeline.market.results import Activity
 from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ZERO, round_money, round_to
 from pipeline.records import facts
@@ -25,6 +27,23 @@ from pipeline.rules.step import Outcome, Passed, Price, Priced, Step
 if TYPE_CHECKING:
     from pipeline.rules.day import Day
 
+FIELD_LABELS = {
+    "trades": "trades",
+    "turnover": "turnover",
+    "volume": "volume",
+    "low": "lowest trade",
+    "high": "highest trade",
+    "closing_price": facts.CLOSING_PRICE,
+    "average_price": facts.AVERAGE_PRICE,
+    "market_price_2": facts.P2,
+    "face": "face",
+    "accrued": "accrued interest",
+    "average_yield_pct": "yield",
+    "duration_days": "duration",
+    "put_date": "put",
+    "call_date": "call",
+}
+
 
 class Venue(NamedTuple):
     """A security's last trading day on one exchange. The rest is read only if the test gets that far."""
@@ -35,8 +54,10 @@ class Venue(NamedTuple):
     price: Decimal | None
     volume: Decimal
     quote: Callable[[Attempt], BidOffer]
-    last_trading_days: Callable[[int], Sequence[DayResult | VenueRow]]
-    since: Callable[[date], Sequence[DayResult | VenueRow]]
+    last_trading_days: Callable[[int], Activity]
+    since: Callable[[date], Activity]
+    # A share's P2 is in roubles even where its board, and so its quotes, are in another currency.
+    price_currency: str | None = None
 
 
 class ActivePrice(NamedTuple):
@@ -45,37 +66,56 @@ class ActivePrice(NamedTuple):
     offer: Decimal
 
 
-def note_result(day: Day, result: DayResult, notes: Attempt) -> None:
-    notes.note("trading day", day.data_day)
+def note_result(day: Day, security: Security, result: DayResult, notes: Attempt) -> None:
+    notes.note("trading day", day.data_day_of(security))
     notes.note("board", result.board)
     notes.note("session", result.session)
+    note_whole_day_fields(result, notes)
     if result.average_yield_pct and result.duration_days:
         notes.note(facts.EXCHANGE_YIELD, result.average_yield_pct)
         notes.note(facts.EXCHANGE_DURATION, result.duration_days)
 
 
-def moex_venue(day: Day, security: Security, result: DayResult, price: Decimal | None) -> Venue:
-    def rows_of(days: Sequence[date]) -> list[DayResult]:
-        # Activity sums over all order-book boards, so it survives a change of board.
-        day.remember(("prepared", security.results, days[0]), lambda: day.market.prepare(security.results, days))
-        return [row for each in days for row in day.market.rows_about(security.results, each, security.secid)]
+def note_whole_day_fields(result: DayResult, notes: Attempt) -> None:
+    if result.from_whole_day:
+        notes.note("taken from the whole day", ", ".join(FIELD_LABELS[name] for name in result.from_whole_day.split()))
 
+
+def moex_venue(day: Day, security: Security, result: DayResult, price: Decimal | None) -> Venue:
+    results, data_day = day.results_of(security), day.data_day_of(security)
+
+    def since(first: date) -> Activity:
+        day.market.prepare(security.results, day.market.trading_days.between(first, data_day))
+        return results.activity(results.trading_days.between(first, data_day), security.secid)
+
+    # Activity sums over all order-book boards, so it survives a change of board.
     return Venue(
         MOEX,
-        day.data_day,
+        data_day,
         result.currency,
         price,
-        sum((row.volume for row in rows_of([day.data_day])), ZERO),
+        sum((row.volume or ZERO for row in results.activity([data_day], security.secid).rows), ZERO),
         lambda notes: closing_quote(day, security, notes),
-        lambda count: rows_of(day.trading_window(count)),
-        lambda first: rows_of(day.market.trading_days.between(first, day.data_day)),
+        lambda count: results.activity(day.trading_window(security, count), security.secid),
+        since,
     )
 
 
-def turnover_rub(day: Day, rows: Sequence[DayResult | VenueRow]) -> Decimal:
-    return sum(
-        (rates.convert(day.market, row.turnover, row.currency, RUB, day.on) for row in rows if row.turnover), ZERO
-    )
+class Turnover(NamedTuple):
+    """`left_out` is why a row is not counted: it failed a check, or its currency has no rate."""
+
+    rub: Decimal
+    left_out: Unavailable | None
+
+
+def turnover_of(day: Day, activity: Activity) -> Turnover:
+    total_rub, left_out = ZERO, activity.left_out
+    for row in activity.rows:
+        try:
+            total_rub += rates.convert(day.market, row.turnover, row.currency, RUB, day.on) if row.turnover else ZERO
+        except Unavailable as error:
+            left_out = error
+    return Turnover(total_rub, left_out)
 
 
 class ActivityTest(Step):
@@ -94,11 +134,13 @@ class ActivityTest(Step):
         if self.needs_volume and not venue.volume:
             return Passed("The market is not active: nothing was traded on the day.")
         if self.min_trades or self.min_turnover_rub:
-            rows = venue.last_trading_days(self.window_days)
-            trades, turnover = sum(row.trades for row in rows), turnover_rub(day, rows)
+            activity = venue.last_trading_days(self.window_days)
+            trades, (turnover, left_out) = sum(row.trades for row in activity.rows), turnover_of(day, activity)
             notes.note(f"trades in the last trading days [{self.window_days}]", trades)
             notes.note(f"turnover in the last trading days, RUB [{self.window_days}]", round_money(turnover))
             if trades < self.min_trades or turnover < self.min_turnover_rub:
+                if left_out:  # with that row the market may have been active
+                    raise left_out
                 return Passed("The market is not active: too few trades or too little turnover.")
         bid, offer = venue.quote(notes)
         if bid is None or offer is None:
@@ -110,14 +152,18 @@ class ActivityTest(Step):
 
     def level_1_price(self, day: Day, security: Security, venue: Venue, active: ActivePrice, notes: Attempt) -> Price:
         """1.A: the price, between bid and offer. 1.B: the bid, above the price. 1.C: the mid, below the price."""
-        if active.price < active.bid:
+        currency, comparable = venue.currency, active.price
+        if venue.price_currency not in (None, currency):
+            comparable = rates.convert(day.market, active.price, RUB, currency, venue.day)
+            notes.note(f"P2 in the board's currency [{currency}]", round_to(comparable, 6))
+        if comparable < active.bid:
             valuation_type, quoted = "1.B", active.bid
-        elif active.price > active.offer:
+        elif comparable > active.offer:
             valuation_type, quoted = "1.C", mid_price(active.bid, active.offer)
         else:
-            valuation_type, quoted = "1.A", active.price
+            valuation_type, quoted, currency = "1.A", active.price, venue.price_currency or currency
         notes.note(f"{facts.CANDIDATE} [{valuation_type}]", quoted)
-        price = day.quoted_price(security, valuation_type, quoted, venue.currency)
+        price = day.quoted_price(security, valuation_type, quoted, currency)
         if (
             valuation_type == "1.C"
             and security.is_bond
@@ -143,9 +189,11 @@ class ActiveMarket(ActivityTest):
     def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
         if (result := day.result(subject)) is None:
             return Passed("MOEX has no results of the security for the day.")
-        note_result(day, result, notes)
+        note_result(day, subject, result, notes)
         notes.note(facts.P2, result.market_price_2)
         venue = moex_venue(day, subject, result, result.market_price_2)
+        if not subject.is_bond:
+            venue = venue._replace(price_currency=RUB)
         active = self.active_price(day, venue, notes)
         if isinstance(active, Passed):
             return active
@@ -185,6 +233,8 @@ class MainExchange(ActivityTest):
         venue, found, own_notes = active[self._largest([each[0] for each in active], day, notes)]
         notes.note("main exchange", venue.name)
         notes.absorb(own_notes)
+        if venue.name == MOEX and (result := day.result(subject)):
+            note_whole_day_fields(result, notes)
         if venue.name != MOEX and venue.day < day.data_day:
             notes.warn("The exchange's latest results in the book are older than the last MOEX trading day.")
         price = self.level_1_price(day, subject, venue, found, notes)
@@ -194,11 +244,14 @@ class MainExchange(ActivityTest):
         if len(venues) == 1:
             return 0
         periods = [venue.since(day.on - (self.volume_days - 1) * DAY) for venue in venues]
-        by_quantity = all(row.volume is not None for rows in periods for row in rows)
-        sizes = [
-            sum((row.volume or ZERO for row in rows), ZERO) if by_quantity else round_money(turnover_rub(day, rows))
-            for rows in periods
-        ]
+        by_quantity = all(row.volume is not None for period in periods for row in period.rows)
+        sizes = []
+        for period in periods:
+            turnover = Turnover(ZERO, period.left_out) if by_quantity else turnover_of(day, period)
+            if turnover.left_out:
+                raise turnover.left_out
+            volume = sum((row.volume or ZERO for row in period.rows), ZERO)
+            sizes.append(volume if by_quantity else round_money(turnover.rub))
         for venue, size in zip(venues, sizes, strict=True):
             notes.note(f"{'recent volume' if by_quantity else 'recent turnover, RUB'} [{venue.name}]", size)
         return sizes.index(max(sizes))
@@ -233,8 +286,8 @@ def _book_venue(day: Day, rows: Sequence[VenueRow]) -> Venue:
         notes.note(facts.OFFER, last.offer)
         return BidOffer(last.bid, last.offer)
 
-    def since(first: date) -> list[VenueRow]:
-        return [row for row in rows if row.date >= first]
+    def since(first: date) -> Activity:
+        return Activity([row for row in rows if row.date >= first], None)
 
     close = last.close if last.date == open_days[-1] else None
     traded = last.turnover if last.volume is None else last.volume

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from pipeline.instruments.security import Security
 from pipeline.records import facts
-from pipeline.records.market import DayResult
+from pipeline.records.market import RUB, DayResult
 from pipeline.records.trail import Attempt
 from pipeline.rules.adequacy import check_adequacy
 from pipeline.rules.quotes import closing_quote, mid_price
@@ -25,7 +25,7 @@ class DayPrice(Step):
     def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
         if (result := day.result(subject)) is None:
             return Passed("MOEX has no results of the security for the day.")
-        note_result(day, result, notes)
+        note_result(day, subject, result, notes)
         return self.from_result(subject, result, day, notes)
 
     def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
@@ -47,7 +47,7 @@ class MarketPrice2(DayPrice):
         notes.note(f"{facts.CANDIDATE} [{self.type}]", result.market_price_2)
         if day.is_impaired(security.all_ids):
             return Passed("The bond is impaired.")
-        price = self.at(result.market_price_2, security, result, day)
+        price = day.quoted_price(security, self.type, result.market_price_2, RUB)  # a share's P2 is in roubles
         return check_adequacy(day, security, price, notes) if self.adequacy else Priced(price, "The day has a P2.")
 
 

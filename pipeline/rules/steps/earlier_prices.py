@@ -77,9 +77,9 @@ class LookBack(Step):
         return EarlierPrice(previous, price)
 
 
-def index_ratio(day: Day, ticker: str, since: date, notes: Attempt) -> Decimal:
-    then = day.market.index_figure(day.market.trading_days.on_or_before(since), ticker, "close")
-    now = day.market.index_figure(day.data_day, ticker, "close")
+def index_ratio(day: Day, security: Security, ticker: str, since: date, notes: Attempt) -> Decimal:
+    then = day.market.index_figure(day.earlier(since).data_day_of(security), ticker, "close")
+    now = day.market.index_figure(day.data_day_of(security), ticker, "close")
     notes.note(f"index then [{ticker}]", then)
     notes.note(f"index now [{ticker}]", now)
     return now / then
@@ -93,13 +93,17 @@ class IndexAdjustedShare(LookBack):
     index: str
     places: int = Field(ge=0, le=12)
 
+    def index_tickers(self) -> Sequence[str]:
+        return [self.index]
+
     def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
         if not subject.listed:
             return NOT_ON_MOEX
-        if not (earlier := self.last_observed(subject, day, day.trading_window(self.max_days + 1)[:-1], notes)):
+        earlier_days = day.trading_window(subject, self.max_days + 1)[:-1]
+        if not (earlier := self.last_observed(subject, day, earlier_days, notes)):
             return NO_RECENT_PRICE
         earlier.note(notes)
-        quoted = round_to(earlier.quoted * index_ratio(day, self.index, earlier.day, notes), self.places)
+        quoted = round_to(earlier.quoted * index_ratio(day, subject, self.index, earlier.day, notes), self.places)
         price = day.quoted_price(subject, self.type, quoted, earlier.price.currency)
         return Priced(price, "The last observed price is moved with the index.")
 
@@ -125,12 +129,16 @@ class Capm(LookBack):
     risk_free_term_years: Decimal = Field(gt=0)
     places: int = Field(ge=0, le=12)
 
+    def index_tickers(self) -> Sequence[str]:
+        return [self.index]
+
     def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
         if not subject.listed:
             return NOT_ON_MOEX
-        if not self.last_observed(subject, day, day.market.working_days.last_days(day.on - DAY, self.max_days), notes):
+        earlier_days = day.market.working_days.last_days(day.on - DAY, self.max_days)
+        if not (observed := self.last_observed(subject, day, earlier_days, notes)):
             return NO_RECENT_PRICE
-        if (share_beta := self._beta(subject, day, notes)) is None:
+        if (share_beta := self._beta(subject, observed.price.currency, day, notes)) is None:
             return Passed("There are too few closing prices for a beta.")
         previous = self.previous_value(subject, day)
         previous.note(notes)
@@ -155,14 +163,14 @@ class Capm(LookBack):
             on -= DAY
         raise Unavailable(f"MOEX has no recent value of the index {self.index}", "Name another in the rulebook.")
 
-    def _beta(self, security: Security, day: Day, notes: Attempt) -> Decimal | None:
-        window = day.market.trading_days.last_days(day.on - DAY, self.beta_days)
-        day.market.prepare(security.results, window)
+    def _beta(self, security: Security, currency: str, day: Day, notes: Attempt) -> Decimal | None:
+        """From the closes of one currency, though the main board may change from day to day."""
+        window = day.results_of(security).last_days(day.on - DAY, self.beta_days)
         day.market.prepare(data.INDICES, window)
         closes = {
             each: result.closing_price
             for each in window
-            if (result := day.result(security, each)) and result.closing_price and result.volume
+            if (result := day.result(security, each, currency)) and result.closing_price and result.volume
         }
         notes.note("closing prices behind the beta", len(closes))
         return beta(list(closes.values()), [self._index_close(day, each) for each in closes])
@@ -175,6 +183,9 @@ class IndexAdjustedBond(LookBack):
     applies_to = BONDS
     indices: dict[IssuerType, str]
 
+    def index_tickers(self) -> Sequence[str]:
+        return list(self.indices.values())
+
     def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
         if subject.main_market is not MainMarket.MOEX or subject.issuer_type not in self.indices:
             return NOT_ON_MOEX
@@ -182,7 +193,7 @@ class IndexAdjustedBond(LookBack):
         if not (earlier := self.last_observed(subject, day, earlier_days, notes)):
             return NO_RECENT_PRICE
         earlier.note(notes)
-        factor = min(index_ratio(day, self.indices[subject.issuer_type], earlier.day, notes), ONE)
+        factor = min(index_ratio(day, subject, self.indices[subject.issuer_type], earlier.day, notes), ONE)
         price = day.quoted_price(subject, self.type, earlier.quoted * factor)
         price = price._replace(quoted=round_to(earlier.quoted * factor, 6))
         return Priced(price, "The last level 1 price is moved with the index, downwards only.")

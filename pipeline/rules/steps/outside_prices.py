@@ -37,9 +37,9 @@ class OutsidePrice(Step):
     adequacy: bool = False
     needs_p2_within_days: int = Field(default=0, ge=0, le=250)
 
-    def _oldest_allowed(self, day: Day) -> date:
+    def _oldest_allowed(self, security: Security, day: Day) -> date:
         if self.not_before == "last_trading_day":
-            return day.data_day
+            return day.data_day_of(security)
         if self.not_before == "max_age":
             return add_months(day.on, -self.max_age_months)
         return day.on if self.not_before == "valuation_date" else date.min
@@ -54,7 +54,7 @@ class OutsidePrice(Step):
         notes.note(f"{facts.CANDIDATE} [{self.source}]", row.price)
         notes.note("price date", row.date)
         notes.note("price from", row.origin)
-        if row.date < self._oldest_allowed(day):
+        if row.date < self._oldest_allowed(subject, day):
             return Passed("The price is too old.", remedy)
         if self.min_score is not None:
             notes.note("score", row.score)

@@ -1,0 +1,103 @@
+"""Reads batches for one valuation date, holds back what failed a check, and notes each one as an input of the NAV."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date
+from functools import cached_property
+from typing import Any, Protocol
+
+from pipeline.errors import Unavailable
+from pipeline.market.calendars import Calendar, trading_calendar, working_calendar
+from pipeline.records import market as data
+from pipeline.records.book import Book
+from pipeline.records.market import Batch, Dataset, Row
+from pipeline.records.shared_tables import Judgement
+
+REFRESH_REMEDY = "Run again with --refresh once the source has corrected it"
+
+
+class Feed(Protocol):
+    """Where batches come from: the warehouse backed by the sources, or the inputs of a published version."""
+
+    def batch(
+        self, dataset: Dataset[Row], key: str, on: date, enough: Callable[[Sequence[Row]], bool] | None = None
+    ) -> Batch[Row]:
+        """The batch to use when valuing `on`, or Unavailable. One that is not `enough` is asked for again first."""
+
+    def prepare(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> None:
+        """Get many batches ready in one go. Any that fails does so when it is asked for."""
+
+    def ask_again(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
+        """What the source has now, if it can be asked and answers; otherwise the batch that is already in use."""
+
+    def may_still_be_publishing(self, day: date) -> bool:
+        """Whether what the exchange's history lacks for this day may simply be late."""
+
+
+class BatchReader:
+    def __init__(self, feed: Feed, book: Book, on: date, working: Calendar | None = None) -> None:
+        self.on = on
+        self.book = book
+        self.working_days = working or working_calendar(book.calendar)
+        self.batches_read: set[int] = set()
+        self._feed = feed
+        self._batches: dict[tuple[Dataset[Any], object], Batch[Any]] = {}
+
+    def batch(
+        self, dataset: Dataset[Row], key: object, enough: Callable[[Sequence[Row]], bool] | None = None
+    ) -> Batch[Row]:
+        batch = None if enough else self._batches.get((dataset, key))
+        return batch or self._admit(dataset, key, self._feed.batch(dataset, str(key), self.on, enough))
+
+    def ask_again(self, dataset: Dataset[Row], day: date) -> Batch[Row]:
+        """For a stored batch that lacks something which it should have. The source is asked once in a run."""
+        return self._admit(dataset, day, self._feed.ask_again(dataset, str(day), self.on))
+
+    def _admit(self, dataset: Dataset[Row], key: object, batch: Batch[Row]) -> Batch[Row]:
+        """A batch that a check refused as a whole is used only if the manager has confirmed it."""
+        if batch.refused_by and not self.is_confirmed(dataset.confirmed_as, day := date.fromisoformat(str(key))):
+            batch = self._feed.ask_again(dataset, str(key), self.on)
+            if batch.refused_by:
+                raise Unavailable(
+                    f"{dataset.describe(str(key))} failed the check '{batch.refused_by}'",
+                    f"Run again once the source has corrected it. {how_to_confirm(dataset.confirmed_as[0], day)}",
+                )
+        self._batches[dataset, key] = batch
+        self.batches_read.add(batch.id)
+        return batch
+
+    def prepare(self, dataset: Dataset[Any], keys: Iterable[object]) -> None:
+        self._feed.prepare(dataset, map(str, keys), self.on)
+
+    def may_still_be_publishing(self, day: date) -> bool:
+        return self._feed.may_still_be_publishing(day)
+
+    def rows_about(self, dataset: Dataset[Row], day: date, subject: str, board: str | None = None) -> Sequence[Row]:
+        """A security's, index's or currency's rows of a day. With `board`, a bad row of another board is overlooked."""
+        if error := self.failed_check(dataset, day, subject, board):
+            raise error
+        return self.batch(dataset, day).by_subject.get(subject, ())
+
+    def failed_check(self, dataset: Dataset[Any], day: date, subject: str, board: str | None) -> Unavailable | None:
+        check = self.batch(dataset, day).failed_check(subject, board)
+        if check is None or self.is_confirmed([subject], day):
+            return None
+        return Unavailable(
+            f"{dataset.describe(str(day))}: {subject} failed the check '{check}'" + (f" on {board}" if board else ""),
+            f"{REFRESH_REMEDY}. {how_to_confirm(subject, day)}",
+        )
+
+    def is_confirmed(self, names: Iterable[str], day: date) -> bool:
+        return any(row.kind is Judgement.DATA_CONFIRMED for row in self.book.judgements.known(names, day, day))
+
+    @cached_property
+    def trading_days(self) -> Calendar:
+        """The days on which the exchange held a main session, in any of its markets."""
+        rules = self.batch(data.CALENDAR, data.WHOLE).rows
+        return trading_calendar(rules, self.working_days, self.book.calendar, self._session_was_held)
+
+    def _session_was_held(self, day: date) -> bool:
+        return self.batch(data.SESSIONS_HELD, day).rows[0].trades
+
+
+def how_to_confirm(subject: str, day: date) -> str:
+    return f"If it is right, add a data_confirmed row for {subject} on {day} to judgements.csv."

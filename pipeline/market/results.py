@@ -1,0 +1,119 @@
+"""The day results of one of the exchange's markets, bonds or shares, with that market's own trading days."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from functools import cached_property
+from typing import NamedTuple
+
+from pipeline.errors import NotCaptured, Unavailable
+from pipeline.market.calendars import Calendar
+from pipeline.market.reader import BatchReader, how_to_confirm
+from pipeline.records import market as data
+from pipeline.records.market import Dataset, DayResult
+from pipeline.records.shared_tables import VenueRow
+
+QUOTES = {data.BOND_RESULTS: data.BOND_QUOTES, data.SHARE_RESULTS: data.SHARE_QUOTES}
+MARKET_WAS_SHUT = "The security's market was shut while the exchange was open, so its last trading day is used."
+MAY_BE_HALF_PUBLISHED = "The exchange's results lack the security and many others. They may be only half published."
+
+
+class Activity(NamedTuple):
+    """A security's rows of some days on all boards. `left_out` is why one that failed a check is not among them."""
+
+    rows: Sequence[DayResult | VenueRow]
+    left_out: Unavailable | None
+
+
+class Results:
+    def __init__(self, market: BatchReader, dataset: Dataset[DayResult]) -> None:
+        self._market = market
+        self._dataset = dataset
+        self._unpublished: dict[int, frozenset[str]] = {}
+        # Shares were shut for days in March 2022 while bonds traded. Such a day's batch has no rows.
+        self.trading_days = Calendar(lambda day: day in market.trading_days and bool(market.batch(dataset, day).rows))
+
+    @cached_property
+    def last_day(self) -> date:
+        return self.trading_days.on_or_before(self._market.on)
+
+    def last_days(self, on: date, count: int) -> list[date]:
+        self._market.prepare(self._dataset, self._market.trading_days.last_days(on, count))
+        return self.trading_days.last_days(on, count)
+
+    def require_published(self, secid: str) -> None:
+        self._rows(self.last_day, secid)
+
+    def is_listed(self, day: date, secid: str) -> bool:
+        return bool(self._rows(day, secid))
+
+    def main_board(self, day: date, secid: str, currency: str | None = None) -> DayResult | None:
+        """The row of the board with the largest turnover that day, or else of one that has a price."""
+        rows = [row for row in self._rows(day, secid) if currency in (None, row.currency)]
+        if not rows:
+            return None
+        main = rows[0] if len(rows) == 1 else _most_traded(rows)
+        if error := self._market.failed_check(self._dataset, day, secid, main.board):
+            raise error
+        return main
+
+    def activity(self, days: Sequence[date], secid: str) -> Activity:
+        rows, left_out = [], None
+        for day in days:
+            for row in self._rows(day, secid):
+                if error := self._market.failed_check(self._dataset, day, secid, row.board):
+                    left_out = error
+                else:
+                    rows.append(row)
+        return Activity(rows, left_out)
+
+    def warnings(self, on: date, secid: str) -> list[str]:
+        """What a person should know of the results behind a security's value on a date."""
+        day, found = self.trading_days.on_or_before(on), []
+        if day < self._market.trading_days.on_or_before(on):
+            found.append(MARKET_WAS_SHUT)
+        if secid in self._market.batch(self._dataset, day).missing and not self._market.is_confirmed([secid], day):
+            found.append(MAY_BE_HALF_PUBLISHED)
+        return found
+
+    def _rows(self, day: date, secid: str) -> Sequence[DayResult]:
+        """A security with no row has no price, so a row that is only late must not be taken for none."""
+        market, batch = self._market, self._market.batch(self._dataset, day)
+        if day == self.last_day and self._looks_missing(secid) and not market.is_confirmed([secid], day):
+            batch = market.ask_again(self._dataset, day)
+            if secid in self._on_snapshot_only() or (secid in batch.missing and market.may_still_be_publishing(day)):
+                raise Unavailable(
+                    f"{self._dataset.describe(str(day))} are only half published, and lack {secid}",
+                    f"Run again once they are whole. {how_to_confirm(secid, day)}",
+                )
+        return batch.by_subject.get(secid, ())
+
+    def _looks_missing(self, secid: str) -> bool:
+        return secid in self._market.batch(self._dataset, self.last_day).missing or secid in self._on_snapshot_only()
+
+    def _on_snapshot_only(self) -> frozenset[str]:
+        """The securities of the evening's snapshot that have no row, provided that even a quoted one has none."""
+        results = self._market.batch(self._dataset, self.last_day)
+        if results.id not in self._unpublished:
+            published = {(row.secid, row.board) for row in results.rows}
+            absent = [quote for quote in self._snapshot() if (quote.secid, quote.board) not in published]
+            is_half_published = any(quote.has_a_side for quote in absent)
+            self._unpublished[results.id] = frozenset(quote.secid for quote in absent if is_half_published)
+        return self._unpublished[results.id]
+
+    def _snapshot(self) -> Sequence[data.Quote]:
+        try:
+            return self._market.batch(QUOTES[self._dataset], self.last_day).rows
+        except NotCaptured:
+            return ()
+
+
+def _most_traded(rows: Sequence[DayResult]) -> DayResult:
+    one_currency = len({row.currency for row in rows}) == 1
+
+    def prominence(row: DayResult) -> tuple[Decimal, bool, bool, str]:
+        # Turnovers in different currencies do not compare, but the numbers of securities traded do.
+        size = row.turnover if one_currency else row.volume
+        return abs(size), row.market_price_2 is not None, row.currency == data.RUB, row.board
+
+    return max(rows, key=prominence)
