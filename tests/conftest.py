@@ -1,7 +1,7 @@
 import os
 import shutil
 from contextlib import ExitStack
-from datetime import datetime
+from datetime import datetime, timedelta
 from itertools import count
 
 import pytest
@@ -40,10 +40,11 @@ def _no_real_settings(tmp_path_factory):
 
 @pytest.fixture
 def set_clock(monkeypatch):
-    """Stops the clock at a Moscow time."""
+    """All but stops the clock at a Moscow time."""
 
     def stop_at(moment):
-        monkeypatch.setattr(clock, "now", lambda: datetime.fromisoformat(f"{moment}+03:00"))
+        start, ticks = datetime.fromisoformat(f"{moment}+03:00"), count()
+        monkeypatch.setattr(clock, "now", lambda: start + timedelta(microseconds=next(ticks)))
 
     return stop_at
 

@@ -152,7 +152,7 @@ def test_the_exchanges_default_flag_only_warns(world):
     world.trade("B", 30)
     valuation = world.valuation()
     assert valuation.price.type == "2.A"
-    assert "flags a default" in valuation.trail.warnings[0]
+    assert "flags a default" in valuation.trail.warnings[-1]
 
 
 def test_the_best_current_rating_of_issue_issuer_and_guarantor_decides(world):

@@ -109,11 +109,33 @@ def test_a_cleared_board_is_named_and_blocks_only_a_holding_that_traded_there_an
     assert "were not captured" not in desk.run("run --date 2026-02-16 --fund needs").stderr
 
 
+def test_a_board_with_a_stray_quote_left_was_not_captured_either(desk, replay):
+    def clear(blocks, query):
+        for row in [row for row in blocks["marketdata"] if row["BOARDID"] == "TQCB" and row["BID"]][1:]:
+            row.update(BID=None, OFFER=None)
+
+    replay.change(SNAPSHOT, clear)
+    assert "were not captured on TQCB," in desk.succeeds("capture").stderr
+    assert "the board TQCB were not captured" in desk.fails("run --date 2026-02-16 --fund standard")
+    replay.reset()
+    desk.succeeds("capture")
+    desk.succeeds("run --date 2026-02-16 --fund standard")
+    assert desk.navs() == right_navs("standard")
+
+
+def test_quotes_from_before_the_usual_close_are_used_with_a_warning(desk, replay):
+    replay.set(time="18:45:00")
+    desk.environment["FAIRNAV_SESSION_CLOSE"] = "18:40"
+    desk.succeeds("capture")
+    replay.reset()
+    assert "captured before the usual close" in desk.succeeds("run --date 2026-02-16 --fund bonds").stderr
+
+
 def test_the_main_sessions_last_quotes_replace_the_order_book_even_once_it_is_cleared(desk, replay):
     row = {"SECID": YUAN_BOND, "BOARDID": "TQOY", "LASTBID": 90, "LASTOFFER": 91}
     totals = [row | {"TRADINGSESSION": "1"}, row | {"TRADINGSESSION": "2", "LASTBID": 1}]
     replay.change("engines/stock/markets/bonds/secstats", lambda blocks, query: blocks.update(secstats=totals))
-    assert "on TQOD, TQRD," in desk.succeeds("capture").stderr
+    desk.succeeds("capture")
     assert stored(desk, "bid, offer, quoted_at", where="board = 'TQOY' AND bid > 0") == [(90, 91, time(18, 50))]
 
 

@@ -58,7 +58,7 @@ def test_nav_is_the_sum_of_its_lines_and_neither_row_order_nor_later_data_moves_
             count=draws.randint(1, 9),
         )
         world.rate(code, draws.choice(["AAA(RU)", "A(RU)", "BBB(RU)", "B(RU)"]))
-        world.trade(code, draws.choice([None, 92, 99, 104]), *draws.choice([(), (98, 100)]))
+        world.trade(code, draws.choice([None, 92, 99, 104]), *draws.choice([(80, None), (98, 100)]))
         rows.append(f"security,{code},{draws.randint(1, 9999)}")
     nav = world.fund(*rows)
     assert nav.nav == sum(-line.value if line.kind == "payable" else line.value for line in nav.positions)

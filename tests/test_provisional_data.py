@@ -90,17 +90,46 @@ def before_p2_is_worked_out(rows):
     return [row | {"MARKETPRICE2": None} for row in rows]
 
 
+def one_row_late(rows):
+    return [row for row in rows if row["SECID"] != "SU26248RMFS3"]
+
+
 def valuation_type(installation):
     return installation.rows("show positions --fund f --date 2026-03-05")[0]["type"]
 
 
-@pytest.mark.parametrize("half", [first_third, before_p2_is_worked_out])
+@pytest.mark.parametrize("half", [first_third, one_row_late, before_p2_is_worked_out])
 def test_a_history_half_published_in_the_night_is_waited_for(march, replay, set_clock, half):
     set_clock("2026-03-06T00:05")
     with replay.history_with("bonds", "2026-03-05", half):
         assert "only half published" in march.fails(MARCH_RUN)
     march.succeeds(MARCH_RUN)
     assert valuation_type(march) == "2.A"
+
+
+@pytest.mark.parametrize(("board", "column"), [("TQCB", "MARKETPRICE2"), ("TQOB", "LEGALCLOSEPRICE")])
+def test_a_column_that_a_whole_board_lacks_stops_the_nav_however_late_it_is(captured, replay, board, column):
+    def blank(rows):
+        return [row | {column: None} if row["BOARDID"] == board else row for row in rows]
+
+    with replay.history_with("bonds", "2026-02-16", blank):
+        assert f"on {board}. Run again once they are whole" in captured.fails(RUN)
+    captured.succeeds(RUN)
+    assert captured.navs() == right_navs("bonds")
+
+
+def test_a_nights_results_serve_their_own_run_and_are_final_once_fetched_after_noon(march, replay, set_clock):
+    set_clock("2026-03-06T00:05")
+    replay.revise("bonds", "SU26248RMFS3", "2026-03-05", MARKETPRICE2=80)
+    march.succeeds(MARCH_RUN)
+    assert len(march.rows("show spreads --date 2026-03-05")) == 4
+    replay.reset()
+    replay.set(today="2026-03-05")
+    set_clock("2026-03-06T12:00")
+    assert "version 2" in march.succeeds(MARCH_RUN).stdout
+    before = replay.requests
+    march.succeeds(MARCH_RUN)
+    assert replay.requests == before
 
 
 def test_a_history_that_is_still_short_days_later_is_shown_and_asked_for_again(march, replay):

@@ -2,14 +2,35 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
-from datetime import time
+from datetime import date, time
 
-from pipeline.records.market import Quote
+from pipeline.records.market import DayResult, Quote
+
+# The end of the main session with its closing auction, from each date on.
+MAIN_SESSION_CLOSES = ((date.min, time(18, 50)), (date(2026, 3, 23), time(19, 0)))
+# A snapshot that quotes under this share of what another does has caught the board while it was being cleared.
+WHOLE_SHARE = 0.9
 
 
-def captured_boards(quotes: Iterable[Quote]) -> set[str]:
-    """A board with no quote at all had been cleared by the exchange, so its closing quotes are not known."""
-    return {quote.board for quote in quotes if quote.has_a_side}
+def usual_close(day: date) -> time:
+    return next(close for since, close in reversed(MAIN_SESSION_CLOSES) if since <= day)
+
+
+def nearly_empty_boards(quotes: Iterable[Quote]) -> set[str]:
+    """Those on which under a tenth of the securities have a quote."""
+    return {board for board, own in _by_board(quotes).items() if 10 * _quoted_count(own) < len(own)}
+
+
+def captured_boards(quotes: Iterable[Quote], results: Iterable[DayResult]) -> set[str]:
+    """A security that traded nearly always has a quote. Where most have none, the exchange had cleared the board."""
+    quoted = {(quote.secid, quote.board) for quote in quotes if quote.has_a_side}
+    is_quoted = defaultdict(list)
+    for row in results:
+        if row.trades:
+            is_quoted[row.board].append((row.secid, row.board) in quoted)
+    # A few traded securities without quotes say nothing of a board that has others.
+    cleared = {board for board, marks in is_quoted.items() if marks.count(False) > max(len(marks) / 2, 5)}
+    return {board for _, board in quoted} - cleared
 
 
 def best_of_each_board(stored: Sequence[Quote], fresh: Sequence[Quote], close: time, replace: bool) -> list[Quote]:
@@ -24,10 +45,10 @@ def best_of_each_board(stored: Sequence[Quote], fresh: Sequence[Quote], close: t
 def _is_better(fresh: Sequence[Quote], than: Sequence[Quote]) -> bool:
     """The snapshot nearer to the close wins, unless it caught the board half cleared."""
     fresh_count, stored_count = _quoted_count(fresh), _quoted_count(than)
-    if fresh_count > 2 * stored_count:
+    if stored_count < WHOLE_SHARE * fresh_count:
         return True
     is_nearer = fresh[0].quoted_at < min(quote.quoted_at for quote in than)
-    return is_nearer and fresh_count > 0 and 2 * fresh_count >= stored_count
+    return is_nearer and fresh_count > 0 and fresh_count >= WHOLE_SHARE * stored_count
 
 
 def overlaid(quotes: Iterable[Quote], better: Iterable[Quote]) -> list[Quote]:

@@ -1,42 +1,45 @@
-"""Whether a day of history looks only half published, beside the day before."""
+"""Signs that the exchange has published only part of a day's results."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from pipeline.records.market import DayResult, IndexValue
+from pipeline.records.market import DayResult
 
 # From one day to the next the real markets lose well under one row in a hundred.
 LEAST_SHARE_KEPT = 0.9
-
-
-def looks_half_published(rows: Sequence[Any], day_before: Sequence[Any]) -> bool:
-    """It has lost many rows, a whole board, or all of its P2s. A market that was shut has no rows, and is whole."""
-    if not (rows and day_before):
-        return False
-    if len(rows) < LEAST_SHARE_KEPT * len(day_before):
-        return True
-    if not isinstance(rows[0], DayResult):
-        return False
-    return bool(_boards(day_before) - _boards(rows)) or _has_lost_every_p2(rows, day_before)
+# The exchange works out a P2 for any security that had this many trades and this much turnover.
+P2_TRADES, P2_TURNOVER = 10, 500_000
+# One or two blanks may be the exchange's own doing. A column that this many rows all lack is late.
+FEWEST_BLANKS = 3
 
 
 def missing_subjects(rows: Sequence[Any], day_before: Sequence[Any]) -> set[str]:
-    """Any index that has gone. Securities come and go daily, so they count only on a day that looks half published."""
-    if rows and isinstance(rows[0], IndexValue):
-        return {row.secid for row in day_before} - {row.secid for row in rows}
-    if not (looks_half_published(rows, day_before) and isinstance(rows[0], DayResult)):
-        return set()
-    present = {(row.secid, row.board) for row in rows}
-    missing = {row.secid for row in day_before if (row.secid, row.board) not in present}
-    if _has_lost_every_p2(rows, day_before):
-        missing |= {row.secid for row in rows if row.trades}
-    return missing
+    """The securities or indices that had a row on the day before, and now lack it."""
+
+    def place(row: Any) -> tuple[str, str | None]:
+        return row.secid, getattr(row, "board", None)
+
+    present = set(map(place, rows))
+    return {row.secid for row in day_before if place(row) not in present}
 
 
-def _boards(rows: Sequence[DayResult]) -> set[str]:
-    return {row.board for row in rows}
+def has_shrunk(rows: Sequence[DayResult], day_before: Sequence[DayResult]) -> bool:
+    """Securities come and go daily, but not by a tenth of the market or by whole boards."""
+    lost_boards = {row.board for row in day_before} - {row.board for row in rows}
+    return bool(lost_boards) or len(rows) < LEAST_SHARE_KEPT * len(day_before)
 
 
-def _has_lost_every_p2(rows: Sequence[DayResult], day_before: Sequence[DayResult]) -> bool:
-    """The exchange works P2 out some time after the close."""
-    return any(row.market_price_2 for row in day_before) and not any(row.market_price_2 for row in rows)
+def blank_columns(rows: Sequence[DayResult]) -> dict[str, str]:
+    """Each board on which no well-traded security has a P2, or none has a closing price, and which of the two."""
+    well_traded = defaultdict(list)
+    for row in rows:
+        if row.trades >= P2_TRADES and row.turnover >= P2_TURNOVER:
+            well_traded[row.board].append(row)
+    blanks = {}
+    for board, own in well_traded.items():
+        if len(own) >= FEWEST_BLANKS and not any(row.market_price_2 for row in own):
+            blanks[board] = "P2"
+        elif len(own) >= FEWEST_BLANKS and not any(row.closing_price for row in own):
+            blanks[board] = "closing price"
+    return blanks

@@ -8,9 +8,10 @@ from typing import NamedTuple
 
 from pipeline.errors import NotCaptured, Unavailable
 from pipeline.market.calendars import Calendar
+from pipeline.market.completeness import blank_columns
 from pipeline.market.reader import BatchReader, how_to_confirm
 from pipeline.records import market as data
-from pipeline.records.market import Dataset, DayResult
+from pipeline.records.market import Batch, Dataset, DayResult
 from pipeline.records.shared_tables import VenueRow
 
 QUOTES = {data.BOND_RESULTS: data.BOND_QUOTES, data.SHARE_RESULTS: data.SHARE_QUOTES}
@@ -30,6 +31,7 @@ class Results:
         self._market = market
         self._dataset = dataset
         self._unpublished: dict[int, frozenset[str]] = {}
+        self._blank_columns: dict[Batch[DayResult], dict[str, str]] = {}
         # Shares were shut for days in March 2022 while bonds traded. Such a day's batch has no rows.
         self.trading_days = Calendar(lambda day: day in market.trading_days and bool(market.batch(dataset, day).rows))
 
@@ -72,24 +74,37 @@ class Results:
         day, found = self.trading_days.on_or_before(on), []
         if day < self._market.trading_days.on_or_before(on):
             found.append(MARKET_WAS_SHUT)
-        if secid in self._market.batch(self._dataset, day).missing and not self._market.is_confirmed([secid], day):
+        batch = self._market.batch(self._dataset, day)
+        if batch.has_shrunk and secid in batch.missing and not self._market.is_confirmed([secid], day):
             found.append(MAY_BE_HALF_PUBLISHED)
         return found
 
     def _rows(self, day: date, secid: str) -> Sequence[DayResult]:
-        """A security with no row has no price, so a row that is only late must not be taken for none."""
+        """A missing row or figure sends a holding to a lower step, so one that is only late must not pass for none."""
         market, batch = self._market, self._market.batch(self._dataset, day)
-        if day == self.last_day and self._looks_missing(secid) and not market.is_confirmed([secid], day):
+        if day == self.last_day and (self._what_is_late(secid) or (batch.has_shrunk and secid in batch.missing)):
+            if market.is_confirmed([secid, *(row.board for row in batch.by_subject.get(secid, ()))], day):
+                return batch.by_subject.get(secid, ())
             batch = market.ask_again(self._dataset, day)
-            if secid in self._on_snapshot_only() or (secid in batch.missing and market.may_still_be_publishing(day)):
+            if late := self._what_is_late(secid):
                 raise Unavailable(
-                    f"{self._dataset.describe(str(day))} are only half published, and lack {secid}",
+                    f"{self._dataset.describe(str(day))} are only half published, and lack {late}",
                     f"Run again once they are whole. {how_to_confirm(secid, day)}",
                 )
         return batch.by_subject.get(secid, ())
 
-    def _looks_missing(self, secid: str) -> bool:
-        return secid in self._market.batch(self._dataset, self.last_day).missing or secid in self._on_snapshot_only()
+    def _what_is_late(self, secid: str) -> str | None:
+        batch = self._market.batch(self._dataset, self.last_day)
+        if secid in self._on_snapshot_only():
+            return secid
+        if secid in batch.missing and self._market.may_still_be_publishing(self.last_day):
+            return secid
+        if batch not in self._blank_columns:
+            self._blank_columns[batch] = blank_columns(batch.rows)
+        for row in batch.by_subject.get(secid, ()):
+            if figure := self._blank_columns[batch].get(row.board):
+                return f"every {figure} on {row.board}"
+        return None
 
     def _on_snapshot_only(self) -> frozenset[str]:
         """The securities of the evening's snapshot that have no row, provided that even a quoted one has none."""

@@ -13,7 +13,7 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
-from pipeline.market.completeness import missing_subjects
+from pipeline.market.completeness import has_shrunk, missing_subjects
 from pipeline.quality.suites import KEY, SUITES
 from pipeline.records import market as data
 from pipeline.records.market import CheckResult, Dataset, Severity
@@ -64,6 +64,9 @@ def validate(
         for key, rows in with_rows.items():
             missing = sorted(missing_subjects(rows, previous.get(key, ())))
             results[key].append(CheckResult(data.NOTHING_IS_MISSING, Severity.WARNING, len(missing), missing))
+            if dataset is not data.INDICES:
+                lost = len(missing) if has_shrunk(rows, previous.get(key, ())) else 0
+                results[key].append(CheckResult(data.HAS_NOT_SHRUNK, Severity.WARNING, lost))
     return {key: results.get(key, []) for key in batches}
 
 

@@ -248,8 +248,9 @@ class Batch(Generic[Row]):
     defects: Mapping[tuple[str, str | None], str] = field(default_factory=dict)
     # The check that refused the batch as a whole. Only a dataset that can be confirmed keeps such a batch.
     refused_by: str | None = None
-    # The subjects that the day before had and this day lacks, where that looks like a day half published.
+    # The subjects that the day before had and this day lacks, and whether that is more than comes and goes daily.
     missing: frozenset[str] = frozenset()
+    has_shrunk: bool = False
 
     def failed_check(self, subject: str, board: str | None) -> str | None:
         """The check that the subject's row on a board failed or, with no board, that any of its rows did."""
@@ -282,3 +283,4 @@ class CheckResult(NamedTuple):
 
 
 NOTHING_IS_MISSING = "nothing of the day before is missing"
+HAS_NOT_SHRUNK = "no board, nor a tenth of the market, is missing"

@@ -77,7 +77,10 @@ def funding_margin(day: Day) -> tuple[Decimal, Attempt]:
     for secid, fixed_part_pct in rules.basket_fixed_parts_pct.items():
         if not bonds.is_listed(data_day, secid) or day.bond(security := day.security(secid)).has_matured:
             continue
-        price = day.value(security, rules.basket_steps).found()
+        try:
+            price = day.value(security, rules.basket_steps).found()
+        except Unavailable as error:
+            raise type(error)(f"The funding margin needs the price of {secid}. {error.cause}", error.remedy) from None
         if price and price.face and security.maturity:
             if security.benchmark_margin_pct is not None:
                 fixed_part_pct = security.benchmark_margin_pct

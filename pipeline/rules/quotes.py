@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from pipeline.errors import NotCaptured, Unavailable
 from pipeline.instruments.security import Security
-from pipeline.market.closing_quotes import captured_boards
+from pipeline.market.closing_quotes import captured_boards, usual_close
 from pipeline.maths.rounding import round_to
 from pipeline.records import facts
 from pipeline.records.market import DayResult
@@ -53,19 +53,26 @@ def _find(day: Day, security: Security, notes: Attempt) -> BidOffer:
     except NotCaptured:
         _go_without(day, f"There are no closing quotes for {data_day}: none were captured", notes)
         return BidOffer()
-    batch = day.market.batch(security.quotes, data_day)
-    if result.board not in day.remember(("captured boards", batch), lambda: captured_boards(batch.rows)):
-        notes.note("board with no quotes captured", result.board)
+    quote = next((row for row in rows if row.board == result.board), None)
+    if not (quote and quote.has_a_side):
+        quotes, results = (day.market.batch(dataset, data_day) for dataset in (security.quotes, security.results))
+        captured = day.remember(("captured boards", quotes), lambda: captured_boards(quotes.rows, results.rows))
+        if result.board not in captured:
+            notes.note("board with no quotes captured", result.board)
+            if result.trades:
+                cause = f"The closing quotes of the board {result.board} were not captured on {data_day}"
+                _go_without(day, cause, notes)
+            else:
+                notes.warn("No quotes were captured on the security's board. It did not trade, and counts as unquoted.")
+            return BidOffer()
         if result.trades:
-            _go_without(day, f"The closing quotes of the board {result.board} were not captured on {data_day}", notes)
-        else:
-            notes.warn("No quotes were captured on the security's board. It did not trade, and counts as unquoted.")
+            notes.warn("The security traded, yet the captured order book shows neither a bid nor an offer.")
+    if quote is None:
         return BidOffer()
-    for row in rows:
-        if row.board == result.board:
-            notes.note("quotes captured at", row.quoted_at)
-            return BidOffer(row.bid, row.offer)
-    return BidOffer()
+    notes.note("quotes captured at", quote.quoted_at)
+    if quote.quoted_at < usual_close(data_day):
+        notes.warn("The quotes were captured before the usual close of that date.")
+    return BidOffer(quote.bid, quote.offer)
 
 
 def _go_without(day: Day, cause: str, notes: Attempt) -> None:

@@ -56,8 +56,12 @@ def day_results(client: HttpClient, market: str, day: date) -> list[DayResult]:
     main = _session_rows(client, market, day, {"tradingsession": MAIN_SESSION})
     whole_day = _session_rows(client, market, day, {})
     rows = _merged(main, whole_day)
-    if not any(row.trades for row in rows) and _was_shut(client, market, day):
-        return []
+    if not any(row.trades for row in rows):
+        if moex_hours.may_still_be_publishing(day, clock.now()):
+            remedy = f"{LATER} A shut market is known as such at {moex_hours.PUBLISHED_BY:%H:%M} on the next day."
+            raise NotPublished("the reply has no trades", remedy)
+        if _was_shut(client, market, day):
+            return []
     if not rows:
         raise NotPublished("the reply has no order-book rows", LATER)
     return sorted(rows, key=lambda row: (row.secid, row.board))
@@ -101,8 +105,6 @@ def _completed(main: DayResult, whole_day: DayResult) -> DayResult:
 
 def _was_shut(client: HttpClient, market: str, day: date) -> bool:
     """No trades may as well be a fault of the source. It is a shut market if that market's index has paused too."""
-    if moex_hours.may_still_be_publishing(day, clock.now()):
-        return False
     ticker = MARKET_INDICES[market]
 
     def days_with_a_value(row: iss.Record) -> date | None:

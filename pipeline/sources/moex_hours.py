@@ -1,14 +1,12 @@
 """When the exchange's day ends, and so when each of its figures stops changing. All times are Moscow's."""
 
-from collections.abc import Sequence
 from datetime import date, datetime, time, timedelta
 
+from pipeline.market.closing_quotes import usual_close
 from pipeline.maths.dates import DAY, MOSCOW
 
 # The free feed shows the market as it was this long ago.
 FEED_DELAY = timedelta(minutes=15)
-# The end of the main session with its closing auction, from each date on.
-MAIN_SESSION_CLOSES = ((date.min, time(18, 50)), (date(2026, 3, 23), time(19, 0)))
 # The minute of a day's last curve, from the first date on which each was seen in the exchange's replies.
 LAST_CURVE_MINUTES = ((date.min, time(18, 39)), (date(2025, 7, 4), time(18, 49)), (date(2026, 10, 16), time(18, 54)))
 # The timetable's end of the day is the main session's close only where no evening session can follow it.
@@ -17,19 +15,15 @@ LATEST_MAIN_CLOSE = time(20, 0)
 PUBLISHED_BY = time(12, 0)
 
 
-def _in_force(times: Sequence[tuple[date, time]], day: date) -> time:
-    return next(moment for since, moment in reversed(times) if since <= day)
-
-
 def main_session_close(day: date, timetable_end: time | None = None) -> time:
     """The exchange's own word where its timetable ends the day early, and otherwise the usual close of that date."""
     if timetable_end and time.min < timetable_end <= LATEST_MAIN_CLOSE:
         return timetable_end
-    return _in_force(MAIN_SESSION_CLOSES, day)
+    return usual_close(day)
 
 
 def last_curve_minute(day: date) -> time:
-    return _in_force(LAST_CURVE_MINUTES, day)
+    return next(minute for since, minute in reversed(LAST_CURVE_MINUTES) if since <= day)
 
 
 def moment(day: date, time_of_day: time) -> datetime:

@@ -40,10 +40,12 @@ class Captured(NamedTuple):
     row_count: int  # as stored
     is_new: bool
     empty_boards: Sequence[str] = ()
+    quoted_by: time | None = None  # the feed's time at the latest of the snapshots that are kept
 
     def __str__(self) -> str:
         kept = "" if self.is_new else ", captured earlier and kept (--refresh replaces them)"
-        return f"{self.dataset.describe(str(self.day))}: {self.row_count} rows{kept}"
+        as_of = f" as of {self.quoted_by:%H:%M}" if self.quoted_by else ""
+        return f"{self.dataset.describe(str(self.day))}: {self.row_count} rows{as_of}{kept}"
 
     @property
     def warning(self) -> str | None:
@@ -51,7 +53,7 @@ class Captured(NamedTuple):
             return None
         return (
             f"{self.dataset.describe(str(self.day))} were not captured on {', '.join(self.empty_boards)}, where the "
-            "exchange shows none at all. A holding that traded there and needs its quote must have it in quotes.csv."
+            "exchange shows next to none. A holding that traded there and needs its quote must have it in quotes.csv."
         )
 
 
@@ -210,14 +212,16 @@ class _Evening:
         return min(waits, default=0)
 
     def _empty_boards(self, dataset: Dataset[Quote], snapshot: Snapshot) -> list[str]:
-        captured = closing_quotes.captured_boards(self._stored_rows(dataset, snapshot.day))
-        return sorted({quote.board for quote in snapshot.quotes} - captured)
+        return sorted(closing_quotes.nearly_empty_boards(self._stored_rows(dataset, snapshot.day) or snapshot.quotes))
 
     def outcome_of(self, dataset: Dataset[Quote]) -> Captured | Missed:
         snapshot, error = self._past_close.get(dataset), self._errors.get(dataset)
         if snapshot and (stored := self._stored_rows(dataset, snapshot.day)):
             is_new = dataset in self._changed or self._refresh
-            return Captured(dataset, snapshot.day, len(stored), is_new, self._empty_boards(dataset, snapshot))
+            quoted_by = max(quote.quoted_at for quote in stored)
+            return Captured(
+                dataset, snapshot.day, len(stored), is_new, self._empty_boards(dataset, snapshot), quoted_by
+            )
         if snapshot and not error:
             error = Unavailable(
                 f"trading has ended for {snapshot.day}, and the exchange has cleared its quotes",

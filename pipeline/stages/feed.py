@@ -2,12 +2,11 @@
 
 from collections import OrderedDict, defaultdict
 from collections.abc import Callable, Collection, Iterable, Sequence
-from datetime import date, datetime
+from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
 from pipeline import clock
 from pipeline.errors import NotCaptured, Unavailable
-from pipeline.market.completeness import looks_half_published
 from pipeline.maths.dates import DAY
 from pipeline.progress import counted, log
 from pipeline.records import market as data
@@ -66,7 +65,15 @@ class _Memory:
 class StoredFeed:
     """With no sources it is offline. Each key is asked for at most once in its life, whatever the answer."""
 
-    def __init__(self, warehouse: Warehouse, sources: Sources | None, refresh: Refresh | None = None) -> None:
+    def __init__(
+        self,
+        warehouse: Warehouse,
+        sources: Sources | None,
+        refresh: Refresh | None = None,
+        started_at: datetime | None = None,
+    ) -> None:
+        # The tasks of one DAG run share its start, and so its provisional downloads. Offline, any is better than none.
+        self._provisional_since = started_at if sources else datetime.min.replace(tzinfo=UTC)
         self._warehouse = warehouse
         self._sources = sources
         self._refresh = refresh
@@ -112,7 +119,7 @@ class StoredFeed:
         # A download that failed for one date does not keep a stored one from serving another.
         if unknown := [key for key in keys if (dataset, key) not in self._chosen]:
             with self._warehouse.transaction() as transaction:
-                stored = batches.find(transaction, dataset, unknown, on)
+                stored = batches.find(transaction, dataset, unknown, on, self._provisional_since)
             for key in unknown:
                 if (batch_id := self._usable(dataset, key, stored.get(key))) is not None:
                     self._chosen[dataset, key] = batch_id
@@ -121,6 +128,8 @@ class StoredFeed:
         return {key: self._chosen.get((dataset, key)) or self._errors[dataset, key] for key in keys}
 
     def _usable(self, dataset: Dataset[Any], key: str, stored: Stored | None) -> int | None:
+        if stored and dataset is data.CURVE and not moex_hours.is_over(date.fromisoformat(key), stored.fetched_at):
+            stored = None  # not even a run that began in the evening keeps such a curve past midnight
         if stored and (dataset.captured or not self._refresh or stored.fetched_at >= self._refresh.since):
             return stored.batch_id
         return self._downloaded.get((dataset, key))
@@ -184,7 +193,7 @@ class StoredFeed:
                 *each,
                 results[each.key],
                 good_until(dataset, each.rows, now.date()),
-                _is_provisional(dataset, each, days_before.get(each.key, ()), now),
+                _is_provisional(dataset, each.key, now),
             )
             for each in downloads
         ]
@@ -229,14 +238,12 @@ class StoredFeed:
         return found
 
 
-def _is_provisional(dataset: Dataset[Any], download: Download, day_before: Sequence[Any], now: datetime) -> bool:
-    """A day of the exchange's that was fetched before it was over, or that looks half published and may yet fill."""
+def _is_provisional(dataset: Dataset[Any], key: str, now: datetime) -> bool:
+    """The curve is final once its day is over. History comes part by part, and no reply says that it is whole."""
     if not dataset.daily or dataset.captured or dataset.source != data.MOEX:
         return False
-    day = date.fromisoformat(download.key)
-    if not moex_hours.is_over(day, now):
-        return True
-    return moex_hours.may_still_be_publishing(day, now) and looks_half_published(download.rows, day_before)
+    day = date.fromisoformat(key)
+    return not moex_hours.is_over(day, now) if dataset is data.CURVE else moex_hours.may_still_be_publishing(day, now)
 
 
 class ArchivedFeed:

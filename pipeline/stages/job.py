@@ -35,7 +35,7 @@ class Request:
     reason: str | None = None
     # Only the dates in the range that are marked stale.
     stale_only: bool = False
-    started_at: datetime = field(default_factory=clock.now)
+    started_at: datetime = field(default_factory=lambda: clock.now())
 
     def __post_init__(self) -> None:
         if self.last < self.first:
@@ -61,7 +61,7 @@ class Job:
         self.request = request
         self.reader = BookReader(BookFolder(settings.book))
         refresh = Refresh(request.started_at, request.first, request.last) if request.refresh else None
-        self.feed = StoredFeed(warehouse, sources, refresh)
+        self.feed = StoredFeed(warehouse, sources, refresh, request.started_at)
 
     @cached_property
     def fund_ids(self) -> list[str]:

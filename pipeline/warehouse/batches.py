@@ -6,7 +6,7 @@ from itertools import groupby
 from operator import itemgetter
 from typing import Any, NamedTuple
 
-from pipeline.records.market import NOTHING_IS_MISSING, Batch, CheckResult, Dataset, Row, Severity
+from pipeline.records.market import HAS_NOT_SHRUNK, NOTHING_IS_MISSING, Batch, CheckResult, Dataset, Row, Severity
 from pipeline.warehouse import archive
 from pipeline.warehouse.database import Transaction, to_json
 
@@ -99,17 +99,25 @@ def save(
     return ids
 
 
-def find(transaction: Transaction, dataset: Dataset[Any], keys: Collection[str], on: date) -> dict[str, Stored]:
+def find(
+    transaction: Transaction,
+    dataset: Dataset[Any],
+    keys: Collection[str],
+    on: date,
+    provisional_since: datetime | None = None,
+) -> dict[str, Stored]:
     """The latest download of each key. For a security's terms it is the first that can serve the date, so that a
-    rerun sees what the first run saw, unless an operator has asked for them again for that date."""
+    rerun sees what the first run saw, unless an operator has asked for them again for that date. A provisional
+    download counts only if it was made at or after `provisional_since`."""
     order = "CASE WHEN refreshed @> CAST(:on AS date) THEN -id ELSE id END" if dataset.point_in_time else "id DESC"
     rows = transaction.run(
         f"""SELECT wanted.key, chosen.* FROM unnest(CAST(:keys AS text[])) AS wanted (key), LATERAL (
                 SELECT batch_id, fetched_at FROM store.download
-                WHERE dataset = :dataset AND key = wanted.key AND good_until >= :on AND NOT is_provisional
+                WHERE dataset = :dataset AND key = wanted.key AND good_until >= :on
+                  AND (NOT is_provisional OR fetched_at >= :provisional_since)
                 ORDER BY {order} LIMIT 1
             ) AS chosen""",
-        dataset=dataset.name, keys=list(keys), on=on,
+        dataset=dataset.name, keys=list(keys), on=on, provisional_since=provisional_since,
     )  # fmt: skip
     return {key: Stored(batch_id, fetched_at) for key, batch_id, fetched_at in rows}
 
@@ -118,7 +126,7 @@ def find_before(transaction: Transaction, dataset: Dataset[Any], key: str, since
     """The key and batch of the nearest earlier day that is stored."""
     row = transaction.run(
         """SELECT key, batch_id FROM store.download
-           WHERE dataset = :dataset AND key < :key AND key >= :since AND NOT is_provisional
+           WHERE dataset = :dataset AND key < :key AND key >= :since
            ORDER BY key DESC, id DESC LIMIT 1""",
         dataset=dataset.name, key=key, since=since,
     ).first()  # fmt: skip
@@ -149,7 +157,8 @@ def _batch(summary: BatchSummary, rows: Sequence[Row]) -> Batch[Row]:
             refused_by = refused_by or check.name
         elif check.name == NOTHING_IS_MISSING:
             missing = frozenset(check.subjects)
-    return Batch(summary.id, rows, defects, refused_by, missing)
+    has_shrunk = any(check.name == HAS_NOT_SHRUNK and check.failed_rows for check in summary.checks)
+    return Batch(summary.id, rows, defects, refused_by, missing, has_shrunk)
 
 
 def row_count(transaction: Transaction, batch_id: int | None) -> int:
