@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # pip would compile on one core. Like pip, this overlooks the few files of some packages that do not compile.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 
-.PHONY: demo up test test-system lint bench studies
+.PHONY: demo up test test-quick test-system lint bench studies
 
 demo: .venv/core
 	$(BIN)/fairnav demo
@@ -16,6 +16,10 @@ up: .venv/airflow
 
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
+
+# Those that need no database and no recorded market. They take seconds.
+test-quick: .venv/dev
+	$(BIN)/pytest -m "not (database or slow or system)" $(ARGS)
 
 # A real scheduler with a browser, and Celery workers with Redis. It takes some minutes.
 test-system: .venv/dev

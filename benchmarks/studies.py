@@ -17,9 +17,9 @@ from pipeline.centre.parameters import Parameters
 from pipeline.centre.state import State
 from pipeline.errors import Unavailable
 from pipeline.records import market as data
-from pipeline.records.shared_tables import CouponKind
+from pipeline.records.tables.securities import CouponKind
 from pipeline.rules.day import Day
-from tests import centre_markets, recorded, replay
+from tests.support import centre_markets, recorded, replay
 
 QUOTED_DAY, FEDERAL_DAY = date(2026, 2, 16), date(2026, 3, 17)
 SEEDS = range(20)

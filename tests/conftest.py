@@ -12,9 +12,9 @@ from pipeline.demo.server import DemoServer
 from pipeline.settings import Settings
 from pipeline.warehouse.database import Warehouse, embedded_server
 from pipeline.warehouse.migrations import migrate
-from tests import replay as replay_module
-from tests.installation import Installation
-from tests.world import World
+from tests.support import replay as replay_module
+from tests.support.installation import Installation
+from tests.support.world import World
 
 hypothesis_settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 hypothesis_settings.load_profile("seeded")
@@ -23,6 +23,16 @@ DATABASE_NUMBERS = count()
 
 def pytest_addoption(parser):
     parser.addoption("--plain-replay", action="store_true", help="run the replay server without its --as-live")
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """A test that asks for the shared server is marked by that alone. One with a server of its own marks itself."""
+    for item in items:
+        if "postgres" in item.fixturenames:
+            item.add_marker("database")
+        if "_replay_server" in item.fixturenames:
+            item.add_marker("slow")
 
 
 @pytest.fixture(scope="session", autouse=True)

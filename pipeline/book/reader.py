@@ -14,37 +14,43 @@ from pipeline.book.grid import decode
 from pipeline.book.tables import RowType, read_table
 from pipeline.centre.parameters import Parameters
 from pipeline.errors import BookError, NotFound, suggestion
-from pipeline.records import shared_tables as shared
 from pipeline.records.book import Book, Fund, FundSettings, History, Statement
 from pipeline.records.cells import BookRow, CellError
 from pipeline.records.fund_tables import DepositEventRow, DepositRow, HoldingKind, HoldingRow, PayableRow
+from pipeline.records.tables.calendar import CalendarRow
+from pipeline.records.tables.credit import DefaultRateRow, GuarantorRow, IssuerBondRow, RatingRow
+from pipeline.records.tables.dated import DatedRow
+from pipeline.records.tables.judgements import AnalogueRow, JudgementRow
+from pipeline.records.tables.prices import PriceRow, QuoteRow, TradeRow, VenueRow
+from pipeline.records.tables.rates import BankRateRow, ForecastRow, FormulaRow, IndicatorRow
+from pipeline.records.tables.securities import RelationRow, ScheduleRow, SecurityRow
 from pipeline.records.toml import Model, parse_toml, validated
 from pipeline.rules.rulebook import Rulebook
 
 CENTRE_FILE = "price_centre.toml"
 TABLE_ENDINGS = ("csv", "xlsx", "tsv", "txt", "xls")
-DATED_TABLES: dict[str, type[shared.DatedRow]] = {
-    "ratings": shared.RatingRow,
-    "guarantors": shared.GuarantorRow,
-    "prices": shared.PriceRow,
-    "quotes": shared.QuoteRow,
-    "exchanges": shared.VenueRow,
-    "judgements": shared.JudgementRow,
-    "formulas": shared.FormulaRow,
-    "forecasts": shared.ForecastRow,
-    "indicators": shared.IndicatorRow,
-    "relations": shared.RelationRow,
-    "analogues": shared.AnalogueRow,
-    "issuer_bonds": shared.IssuerBondRow,
-    "default_rates": shared.DefaultRateRow,
-    "trades": shared.TradeRow,
+DATED_TABLES: dict[str, type[DatedRow]] = {
+    "ratings": RatingRow,
+    "guarantors": GuarantorRow,
+    "prices": PriceRow,
+    "quotes": QuoteRow,
+    "exchanges": VenueRow,
+    "judgements": JudgementRow,
+    "formulas": FormulaRow,
+    "forecasts": ForecastRow,
+    "indicators": IndicatorRow,
+    "relations": RelationRow,
+    "analogues": AnalogueRow,
+    "issuer_bonds": IssuerBondRow,
+    "default_rates": DefaultRateRow,
+    "trades": TradeRow,
 }
 SHARED_TABLES: dict[str, type[BookRow]] = {
     **DATED_TABLES,
-    "securities": shared.SecurityRow,
-    "schedules": shared.ScheduleRow,
-    "bank_rates": shared.BankRateRow,
-    "calendar": shared.CalendarRow,
+    "securities": SecurityRow,
+    "schedules": ScheduleRow,
+    "bank_rates": BankRateRow,
+    "calendar": CalendarRow,
 }
 FUND_TABLES: dict[str, type[BookRow]] = {
     "holdings": HoldingRow,
@@ -206,14 +212,14 @@ class BookReader:
         tables = self._shared
         dated: dict[str, Any] = {stem: History(tables.table(stem, row_type)) for stem, row_type in DATED_TABLES.items()}
         schedules = defaultdict(list)
-        for row in tables.table("schedules", shared.ScheduleRow):
+        for row in tables.table("schedules", ScheduleRow):
             schedules[row.id].append(row)
         book = Book(
             **dated,
-            securities={row.id: row for row in tables.table("securities", shared.SecurityRow)},
+            securities={row.id: row for row in tables.table("securities", SecurityRow)},
             schedules=dict(schedules),
-            bank_rates=tables.table("bank_rates", shared.BankRateRow),
-            calendar=tables.table("calendar", shared.CalendarRow),
+            bank_rates=tables.table("bank_rates", BankRateRow),
+            calendar=tables.table("calendar", CalendarRow),
         )
         tables.problems.raise_any()
         return book

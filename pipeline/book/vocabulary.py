@@ -4,9 +4,13 @@ import re
 from enum import StrEnum
 from functools import cache
 
-from pipeline.records import fund_tables, shared_tables
+from pipeline.records import fund_tables
 from pipeline.records.market import EventKind
 from pipeline.records.ratings import Agency
+from pipeline.records.tables.judgements import Judgement
+from pipeline.records.tables.prices import PriceSource
+from pipeline.records.tables.rates import Reference
+from pipeline.records.tables.securities import Industry, SecurityKind
 
 
 def word(text: str) -> str:
@@ -77,29 +81,29 @@ _CHOICES: dict[type[StrEnum], dict[str, str]] = {
         "S&P": "standard & poor's; s&p global; snp",
         "Fitch": "fitch ratings",
     },
-    shared_tables.PriceSource: {
+    PriceSource: {
         "nsd": "нрд; ценовой центр нрд; цц нрд",
         "appraiser": "оценщик; отчет оценщика",
         "unit_value": "расчетная стоимость пая; рсп",
     },
-    shared_tables.SecurityKind: {
+    SecurityKind: {
         "bond": "облигация",
         "share": "акция",
         "receipt": "расписка; депозитарная расписка",
         "fund_unit": "пай",
     },
-    shared_tables.Reference: {
+    Reference: {
         "key_rate": "ключевая ставка",
         "curve": "кбд",
         "inflation": "инфляция; ипц",
         "gdp": "ввп",
     },
-    shared_tables.Judgement: {
+    Judgement: {
         "impaired": "обесценение",
         "licence_revoked": "отзыв лицензии",
         "restructured": "реструктуризация",
     },
-    shared_tables.Industry: {
+    Industry: {
         "state": "государство",
         "municipalities": "муниципалитеты",
         "banks": "банки",

@@ -25,7 +25,7 @@ from pipeline.market.credit import ratings_by_role
 from pipeline.market.view import Market
 from pipeline.maths.rounding import round_float
 from pipeline.records.market import CentrePrice
-from pipeline.records.shared_tables import Industry, IssuerType
+from pipeline.records.tables.securities import Industry, IssuerType
 
 Corridor = tuple[float, float, float]  # price, low, high
 OWN_INDUSTRIES = {

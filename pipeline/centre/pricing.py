@@ -20,7 +20,7 @@ from pipeline.maths.dates import DAYS_IN_YEAR, add_months
 from pipeline.maths.discounting import Floats, FlowArrays, continuous_rates_from_pv
 from pipeline.maths.rounding import HUNDRED
 from pipeline.records.market import RUB, EventKind
-from pipeline.records.shared_tables import CouponKind
+from pipeline.records.tables.securities import CouponKind
 from pipeline.records.trail import Attempt
 
 Z_LIMITS = (-1.0, 20.0)

@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from pipeline.records.ratings import LETTERS, RANK, Scale
-from pipeline.records.shared_tables import IssuerType, RatingRow
+from pipeline.records.tables.credit import RatingRow
+from pipeline.records.tables.securities import IssuerType
 
 DEFAULTED = 20
 NATIONAL_STEPS = {letters: step for step, letters in enumerate(LETTERS[:16], 1)}

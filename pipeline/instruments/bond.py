@@ -18,7 +18,8 @@ from pipeline.maths.rounding import HUNDRED, KOPECK, NO_MONEY, ZERO, round_money
 from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.market import DayResult, EventKind, ScheduleEvent
-from pipeline.records.shared_tables import CouponKind, Judgement, ScheduleRow
+from pipeline.records.tables.judgements import Judgement
+from pipeline.records.tables.securities import CouponKind, ScheduleRow
 from pipeline.records.trail import Attempt
 
 # The exchange may show the face of the settlement date, which a long holiday puts this far ahead.

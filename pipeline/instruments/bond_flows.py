@@ -14,7 +14,7 @@ from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR, term_years
 from pipeline.maths.discounting import Payments
 from pipeline.maths.rounding import HUNDRED, NO_MONEY, ZERO, round_money
-from pipeline.records.shared_tables import CouponKind
+from pipeline.records.tables.securities import CouponKind
 from pipeline.records.trail import Attempt, Flow
 
 

@@ -9,7 +9,7 @@ from weakref import WeakKeyDictionary
 from pipeline.errors import Unavailable
 from pipeline.market.reader import REFRESH_REMEDY
 from pipeline.records.market import Batch, EventKind, ScheduleEvent
-from pipeline.records.shared_tables import ScheduleRow
+from pipeline.records.tables.securities import ScheduleRow
 
 SCHEDULE_REMEDY = f"{REFRESH_REMEDY}, or give the bond's whole schedule in schedules.csv."
 OFFERS = (EventKind.PUT, EventKind.CALL)

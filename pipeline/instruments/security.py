@@ -12,7 +12,7 @@ from pipeline.records import market as data
 from pipeline.records.book import Book
 from pipeline.records.market import RUB, Card, Dataset, DayResult, Quote
 from pipeline.records.names import party_name
-from pipeline.records.shared_tables import CouponKind, Industry, IssuerType, MainMarket, SecurityKind, SecurityRow
+from pipeline.records.tables.securities import CouponKind, Industry, IssuerType, MainMarket, SecurityKind, SecurityRow
 
 
 class AssetClass(StrEnum):

@@ -9,7 +9,7 @@ import holidays
 from pipeline.errors import Unavailable
 from pipeline.maths.dates import DAY, days_from
 from pipeline.records.market import CalendarRule
-from pipeline.records.shared_tables import CalendarRow
+from pipeline.records.tables.calendar import CalendarRow
 
 # The exchange has never been shut for as long, so a search that goes further has met a broken calendar.
 LONGEST_CLOSURE_DAYS = 90

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from datetime import date
 
 from pipeline.records.book import Book
-from pipeline.records.shared_tables import RatingRow
+from pipeline.records.tables.credit import RatingRow
 
 
 def ratings_in_force(book: Book, ids: Sequence[str], on: date) -> list[RatingRow]:

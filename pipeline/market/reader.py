@@ -10,7 +10,7 @@ from pipeline.market.calendars import Calendar, trading_calendar, working_calend
 from pipeline.records import market as data
 from pipeline.records.book import Book
 from pipeline.records.market import Batch, Dataset, Row
-from pipeline.records.shared_tables import Judgement
+from pipeline.records.tables.judgements import Judgement
 
 REFRESH_REMEDY = "Run again with --refresh once the source has corrected it"
 

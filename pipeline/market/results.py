@@ -12,7 +12,7 @@ from pipeline.market.completeness import blank_columns
 from pipeline.market.reader import BatchReader, how_to_confirm
 from pipeline.records import market as data
 from pipeline.records.market import Batch, Dataset, DayResult
-from pipeline.records.shared_tables import VenueRow
+from pipeline.records.tables.prices import VenueRow
 
 QUOTES = {data.BOND_RESULTS: data.BOND_QUOTES, data.SHARE_RESULTS: data.SHARE_QUOTES}
 MARKET_WAS_SHUT = "The security's market was shut while the exchange was open, so its last trading day is used."

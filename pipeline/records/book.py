@@ -10,10 +10,15 @@ from typing import Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from pipeline.records import shared_tables as tables
 from pipeline.records.fund_tables import DepositEventRow, DepositRow, HoldingRow, PayableRow
 from pipeline.records.market import RUB
-from pipeline.records.shared_tables import DatedRow, Judgement, JudgementRow
+from pipeline.records.tables.calendar import CalendarRow
+from pipeline.records.tables.credit import DefaultRateRow, GuarantorRow, IssuerBondRow, RatingRow
+from pipeline.records.tables.dated import DatedRow
+from pipeline.records.tables.judgements import AnalogueRow, Judgement, JudgementRow
+from pipeline.records.tables.prices import PriceRow, QuoteRow, TradeRow, VenueRow
+from pipeline.records.tables.rates import BankRateRow, ForecastRow, FormulaRow, IndicatorRow
+from pipeline.records.tables.securities import RelationRow, ScheduleRow, SecurityRow
 
 Dated = TypeVar("Dated", bound=DatedRow)
 
@@ -44,24 +49,24 @@ class History(Generic[Dated]):
 
 @dataclass(frozen=True)
 class Book:
-    ratings: History[tables.RatingRow] = field(default_factory=History)
-    guarantors: History[tables.GuarantorRow] = field(default_factory=History)
-    prices: History[tables.PriceRow] = field(default_factory=History)
-    quotes: History[tables.QuoteRow] = field(default_factory=History)
-    exchanges: History[tables.VenueRow] = field(default_factory=History)
+    ratings: History[RatingRow] = field(default_factory=History)
+    guarantors: History[GuarantorRow] = field(default_factory=History)
+    prices: History[PriceRow] = field(default_factory=History)
+    quotes: History[QuoteRow] = field(default_factory=History)
+    exchanges: History[VenueRow] = field(default_factory=History)
     judgements: History[JudgementRow] = field(default_factory=History)
-    formulas: History[tables.FormulaRow] = field(default_factory=History)
-    forecasts: History[tables.ForecastRow] = field(default_factory=History)
-    indicators: History[tables.IndicatorRow] = field(default_factory=History)
-    relations: History[tables.RelationRow] = field(default_factory=History)
-    analogues: History[tables.AnalogueRow] = field(default_factory=History)
-    issuer_bonds: History[tables.IssuerBondRow] = field(default_factory=History)
-    default_rates: History[tables.DefaultRateRow] = field(default_factory=History)
-    trades: History[tables.TradeRow] = field(default_factory=History)
-    securities: Mapping[str, tables.SecurityRow] = field(default_factory=dict)
-    schedules: Mapping[str, Sequence[tables.ScheduleRow]] = field(default_factory=dict)
-    bank_rates: Sequence[tables.BankRateRow] = ()
-    calendar: Sequence[tables.CalendarRow] = ()
+    formulas: History[FormulaRow] = field(default_factory=History)
+    forecasts: History[ForecastRow] = field(default_factory=History)
+    indicators: History[IndicatorRow] = field(default_factory=History)
+    relations: History[RelationRow] = field(default_factory=History)
+    analogues: History[AnalogueRow] = field(default_factory=History)
+    issuer_bonds: History[IssuerBondRow] = field(default_factory=History)
+    default_rates: History[DefaultRateRow] = field(default_factory=History)
+    trades: History[TradeRow] = field(default_factory=History)
+    securities: Mapping[str, SecurityRow] = field(default_factory=dict)
+    schedules: Mapping[str, Sequence[ScheduleRow]] = field(default_factory=dict)
+    bank_rates: Sequence[BankRateRow] = ()
+    calendar: Sequence[CalendarRow] = ()
 
     def judgement(self, ids: Iterable[str], on: date, *kinds: Judgement) -> JudgementRow | None:
         """The latest judgement of these kinds, unless it has lapsed."""

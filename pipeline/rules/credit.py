@@ -10,7 +10,8 @@ from pipeline.errors import Unavailable, suggestion
 from pipeline.instruments.security import Security
 from pipeline.market.credit import ratings_by_role
 from pipeline.maths.rounding import ZERO
-from pipeline.records.shared_tables import Judgement, RatingRow
+from pipeline.records.tables.credit import RatingRow
+from pipeline.records.tables.judgements import Judgement
 from pipeline.records.trail import Attempt
 
 if TYPE_CHECKING:

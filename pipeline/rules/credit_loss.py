@@ -14,7 +14,7 @@ from pipeline.maths.dates import term_years
 from pipeline.maths.rounding import HUNDRED, round_money, round_to
 from pipeline.records.book import Strict
 from pipeline.records.ratings import MOODYS_LETTERS, RANK, Scale
-from pipeline.records.shared_tables import DefaultRateRow
+from pipeline.records.tables.credit import DefaultRateRow
 from pipeline.records.trail import Attempt
 from pipeline.rules import credit
 from pipeline.rules.projection import horizon

@@ -21,7 +21,8 @@ from pipeline.maths.rounding import HUNDRED, round_to
 from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.market import DayResult
-from pipeline.records.shared_tables import Judgement, PriceSource
+from pipeline.records.tables.judgements import Judgement
+from pipeline.records.tables.prices import PriceSource
 from pipeline.records.trail import Attempt
 from pipeline.rules.engine import Valuation, run_cascade
 from pipeline.rules.step import Price

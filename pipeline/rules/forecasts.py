@@ -18,7 +18,7 @@ from pipeline.maths.dates import DAYS_IN_YEAR, term_years
 from pipeline.maths.rounding import HUNDRED, ONE, ZERO, round_to
 from pipeline.records import market as data
 from pipeline.records.book import Strict
-from pipeline.records.shared_tables import NEED_A_TENOR, FormulaRow, Reference
+from pipeline.records.tables.rates import NEED_A_TENOR, FormulaRow, Reference
 from pipeline.records.trail import Attempt
 
 if TYPE_CHECKING:

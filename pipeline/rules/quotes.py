@@ -11,7 +11,7 @@ from pipeline.market.closing_quotes import captured_boards, usual_close
 from pipeline.maths.rounding import round_to
 from pipeline.records import facts
 from pipeline.records.market import DayResult
-from pipeline.records.shared_tables import QuoteRow
+from pipeline.records.tables.prices import QuoteRow
 from pipeline.records.trail import Attempt
 from pipeline.rules.step import Price, Priced
 

@@ -9,7 +9,7 @@ from pipeline.errors import NotFound, Unavailable, UsageError
 from pipeline.instruments.security import Security
 from pipeline.progress import counted
 from pipeline.records import market as data
-from pipeline.records.shared_tables import CouponKind, MainMarket
+from pipeline.records.tables.securities import CouponKind, MainMarket
 from pipeline.rules.day import Day
 from pipeline.rules.steps.analogues import OTC_SOURCES, Analogue, AnalogueYield, Segment
 from pipeline.stages.job import Job

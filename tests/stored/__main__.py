@@ -7,7 +7,7 @@ from tempfile import TemporaryDirectory
 from pipeline.demo import tour
 from pipeline.stages.job import Request
 from pipeline.warehouse.migrations import revisions
-from tests.installation import Installation
+from tests.support.installation import Installation
 
 COLUMNS = ("date", "kind", "id", "quantity", "type", "price", "accrued", "value")
 DUMP = Path(__file__).parent / f"schema-{revisions()[-1]}.dump"

@@ -18,7 +18,7 @@ from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ZERO, round_money, round_to
 from pipeline.records import facts
 from pipeline.records.market import MOEX, RUB, DayResult
-from pipeline.records.shared_tables import VenueRow
+from pipeline.records.tables.prices import VenueRow
 from pipeline.records.trail import Attempt
 from pipeline.rules.adequacy import check_adequacy
 from pipeline.rules.quotes import BidOffer, closing_quote, mid_price

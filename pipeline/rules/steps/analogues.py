@@ -17,7 +17,8 @@ from pipeline.maths.rounding import ONE, round_float, round_to
 from pipeline.records import facts
 from pipeline.records.market import RUB
 from pipeline.records.ratings import RANK, Scale
-from pipeline.records.shared_tables import IssuerType, MainMarket, PriceSource, VenueRow
+from pipeline.records.tables.prices import PriceSource, VenueRow
+from pipeline.records.tables.securities import IssuerType, MainMarket
 from pipeline.records.trail import Attempt
 from pipeline.rules import credit
 from pipeline.rules.projection import projection, yield_from_quote_pct

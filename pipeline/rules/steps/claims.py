@@ -16,7 +16,7 @@ from pipeline.maths.rounding import ZERO, round_to
 from pipeline.records import facts
 from pipeline.records.fund_tables import Debtor
 from pipeline.records.market import RUB, RateTable
-from pipeline.records.shared_tables import Judgement
+from pipeline.records.tables.judgements import Judgement
 from pipeline.records.trail import Attempt
 from pipeline.rules.credit_loss import expected_loss
 from pipeline.rules.step import Outcome, Passed, Price, Priced, Step, ValuationType

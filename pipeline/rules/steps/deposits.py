@@ -19,7 +19,7 @@ from pipeline.maths.rounding import HUNDRED, ZERO, round_to
 from pipeline.records import facts
 from pipeline.records.market import RUB, RateTable
 from pipeline.records.names import party_name
-from pipeline.records.shared_tables import Judgement
+from pipeline.records.tables.judgements import Judgement
 from pipeline.records.trail import Attempt
 from pipeline.rules import credit
 from pipeline.rules.step import Outcome, Passed, Price, Priced, Step, ValuationType

@@ -16,7 +16,7 @@ from pipeline.maths.dates import DAY, term_years
 from pipeline.maths.discounting import exact_pv
 from pipeline.maths.rounding import HUNDRED, ZERO, round_float, round_money, round_to
 from pipeline.records import facts
-from pipeline.records.shared_tables import Judgement
+from pipeline.records.tables.judgements import Judgement
 from pipeline.records.trail import Attempt
 from pipeline.rules import credit
 from pipeline.rules.projection import curve_rate_pct, projection

@@ -20,7 +20,7 @@ from pipeline.instruments.security import Security
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR
 from pipeline.maths.rounding import HUNDRED, ONE, round_to
 from pipeline.records import market as data
-from pipeline.records.shared_tables import IssuerType, MainMarket
+from pipeline.records.tables.securities import IssuerType, MainMarket
 from pipeline.records.trail import Attempt
 from pipeline.rules.step import BONDS, EQUITIES, Outcome, Passed, Price, Priced, Step, ValuationType
 

@@ -14,7 +14,7 @@ from pipeline.maths.dates import add_months
 from pipeline.maths.rounding import NO_MONEY
 from pipeline.records import facts
 from pipeline.records.market import CENTRE_PRICES
-from pipeline.records.shared_tables import NsdMethod, PriceSource
+from pipeline.records.tables.prices import NsdMethod, PriceSource
 from pipeline.records.trail import Attempt
 from pipeline.rules.adequacy import check_adequacy
 from pipeline.rules.step import ROUBLE_BONDS, Outcome, Passed, Priced, Step, ValuationType

@@ -13,7 +13,7 @@ from pipeline.instruments.security import Security
 from pipeline.market import rates
 from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ONE, ZERO, round_to
-from pipeline.records.shared_tables import Relation, RelationRow
+from pipeline.records.tables.securities import Relation, RelationRow
 from pipeline.records.trail import Attempt
 from pipeline.rules.step import Outcome, Passed, Price, Priced, Step, ValuationType
 

@@ -1,0 +1,62 @@
+"""The manager's dated decisions: judgements, and each bond's list of analogues."""
+
+import datetime as dt
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+
+from pipeline.records.cells import CellError, Code
+from pipeline.records.tables.dated import DatedRow
+
+
+class Judgement(StrEnum):
+    IMPAIRED = "impaired"
+    SPREAD_BP = "spread_bp"
+    OBSERVABLE_SPREAD_BP = "observable_spread_bp"
+    SUBORDINATION_PREMIUM_BP = "subordination_premium_bp"
+    RATING_GROUP = "rating_group"
+    LICENCE_REVOKED = "licence_revoked"
+    RESTRUCTURED = "restructured"
+    IGNORE_OFFER = "ignore_offer"
+    EXPECTED_REDEMPTION = "expected_redemption"
+    PRINCIPAL_RECEIVED = "principal_received"
+    FACE = "face"
+    ACCRUED = "accrued"
+    DATA_CONFIRMED = "data_confirmed"
+
+
+_NUMERIC = {"spread_bp", "observable_spread_bp", "subordination_premium_bp", "principal_received", "face", "accrued"}
+
+
+@dataclass(slots=True, kw_only=True)
+class JudgementRow(DatedRow):
+    """The manager's reasoned judgement (мотивированное суждение), in force from `date` to `until`."""
+
+    unique = ("date", "id", "kind", "on")
+    kind: Judgement
+    value: Decimal | None = None
+    group: str | None = None
+    on: dt.date | None = None
+    until: dt.date | None = None
+    reason: str | None = None
+
+    def __post_init__(self) -> None:
+        needed = {"rating_group": "group", "ignore_offer": "on", "expected_redemption": "on"}
+        column = "value" if self.kind in _NUMERIC else needed.get(self.kind)
+        self.require(*filter(None, [column]), because=f"the kind {self.kind}")
+        self.forbid(*({"value", "group", "on"} - {column or ""}), because=f"the kind {self.kind}")
+        self.in_order("date", "until")
+        if self.value is not None and self.value < (-1000 if self.kind.endswith("_bp") else 0):
+            raise CellError(f"{self.value} is too low for {self.kind}", "value")
+
+
+@dataclass(slots=True, kw_only=True)
+class AnalogueRow(DatedRow):
+    """The rows of one date and id are that bond's whole list."""
+
+    unique = ("date", "id", "analogue")
+    analogue: Code
+
+    def __post_init__(self) -> None:
+        if self.analogue == self.id:
+            raise CellError("is the bond itself", "analogue")

@@ -1,0 +1,148 @@
+"""What a security is, what it pays and how it came to be, where the exchange does not say or is wrong."""
+
+import datetime as dt
+from dataclasses import dataclass
+from enum import StrEnum
+
+from pipeline.records.cells import BookRow, CellError, Code, Currency, NotNegative, Party, Positive
+from pipeline.records.market import EventKind
+from pipeline.records.tables.dated import DatedRow
+
+
+class SecurityKind(StrEnum):
+    BOND = "bond"
+    SHARE = "share"
+    RECEIPT = "receipt"
+    FUND_UNIT = "fund_unit"
+
+
+class IssuerType(StrEnum):
+    FEDERAL = "federal"
+    MUNICIPAL = "municipal"
+    CORPORATE = "corporate"
+    BANK = "bank"
+    INTERNATIONAL = "international"
+
+
+class CouponKind(StrEnum):
+    FIXED = "fixed"
+    FLOATING = "floating"
+    INFLATION_INDEXED = "inflation_indexed"
+    INDEXED = "indexed"
+    STRUCTURED = "structured"
+
+
+class MainMarket(StrEnum):
+    MOEX = "moex"
+    RUSSIAN_EXCHANGE = "russian_exchange"
+    RUSSIAN_OTC = "russian_otc"
+    INTERNATIONAL_OTC = "international_otc"
+
+
+class Industry(StrEnum):
+    """Appendix 3 of the NSD methodology."""
+
+    STATE = "state"
+    MUNICIPALITIES = "municipalities"
+    BANKS = "banks"
+    MINING = "mining"
+    ENGINEERING = "engineering"
+    METALS = "metals"
+    OIL_AND_GAS = "oil_and_gas"
+    FOOD_AND_FARMING = "food_and_farming"
+    RETAIL = "retail"
+    CONSTRUCTION = "construction"
+    TELECOMS = "telecoms"
+    TECHNOLOGY = "technology"
+    TRANSPORT = "transport"
+    FINANCIAL_SERVICES = "financial_services"
+    CHEMICALS = "chemicals"
+    POWER = "power"
+
+
+@dataclass(slots=True, kw_only=True)
+class SecurityRow(BookRow):
+    """With a `kind`, a security that MOEX does not list. Without, corrections to the exchange's card."""
+
+    unique = ("id",)
+    id: Code
+    kind: SecurityKind | None = None
+    name: str | None = None
+    currency: Currency | None = None
+    face: Positive | None = None
+    issue_date: dt.date | None = None
+    maturity: dt.date | None = None
+    issuer: Party | None = None
+    issuer_type: IssuerType | None = None
+    coupon_kind: CouponKind | None = None
+    main_market: MainMarket | None = None
+    industry: Industry | None = None
+    foreign: bool | None = None
+    subordinated: bool | None = None
+    mortgage: bool | None = None
+    russia_risk: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind is SecurityKind.BOND:
+            self.require("face", because="an unlisted bond")
+        self.in_order("issue_date", "maturity")
+
+
+@dataclass(slots=True, kw_only=True)
+class ScheduleRow(BookRow):
+    """A bond's rows here replace the exchange's whole schedule. Before `known_from`, the row's figures are unset."""
+
+    unique = ("id", "event", "date")
+    id: Code
+    event: EventKind
+    date: dt.date
+    start: dt.date | None = None
+    amount: NotNegative | None = None
+    rate_pct: NotNegative | None = None
+    price_pct: Positive | None = None
+    known_from: dt.date | None = None
+
+    def __post_init__(self) -> None:
+        if self.event is EventKind.COUPON:
+            self.require("start", because="a coupon")
+            if self.start and self.start >= self.date:
+                raise CellError(f"{self.start} is not before the coupon's date", "start")
+
+
+class Relation(StrEnum):
+    ADDITIONAL_ISSUE = "additional_issue"
+    RECEIPT = "receipt"
+    CONVERSION = "conversion"
+    FACE_CHANGE = "face_change"
+    RIGHTS_CHANGE = "rights_change"
+    SPLIT = "split"
+    CONSOLIDATION = "consolidation"
+    MERGER = "merger"
+    DIVISION = "division"
+    DISTRIBUTION = "distribution"
+    BOND_REORGANISATION = "bond_reorganisation"
+    PLACEMENT = "placement"
+
+
+@dataclass(slots=True, kw_only=True)
+class RelationRow(DatedRow):
+    """How `id` came to be: from the security `source`, or at a placement for `price`."""
+
+    unique = ("date", "id", "kind")
+    kind: Relation
+    source: Code | None = None
+    ratio: Positive | None = None
+    share_pct: Positive | None = None
+    price: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind is Relation.PLACEMENT:
+            self.require("price", because="a placement")
+        elif self.kind is not Relation.DISTRIBUTION:
+            self.require("source", because=f"the kind {self.kind}")
+        if self.kind in ("receipt", "conversion", "split", "consolidation", "merger", "division"):
+            self.require("ratio", because=f"the kind {self.kind}")
+        else:
+            self.forbid("ratio", because=f"the kind {self.kind}")
+        if self.source == self.id:
+            raise CellError("is the security itself", "source")
