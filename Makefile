@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # pip would compile on one core. Like pip, this overlooks the few files of some packages that do not compile.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 
-.PHONY: demo up test test-quick test-system lint bench studies
+.PHONY: demo up test test-quick test-system lint translations mutants bench studies
 
 demo: .venv/core
 	$(BIN)/fairnav demo
@@ -31,6 +31,10 @@ lint: .venv/dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Adds the texts that are new in the code to pipeline/reports/locale/ru.po, for you to translate.
+translations: .venv/dev
+	$(BIN)/python -m pipeline.reports.extraction
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)

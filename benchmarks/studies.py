@@ -18,7 +18,7 @@ from pipeline.centre.state import State
 from pipeline.errors import Unavailable
 from pipeline.records import market as data
 from pipeline.records.tables.securities import CouponKind
-from pipeline.rules.day import Day
+from pipeline.rules.engine import Pricer
 from tests.support import centre_markets, recorded, replay
 
 QUOTED_DAY, FEDERAL_DAY = date(2026, 2, 16), date(2026, 3, 17)
@@ -30,10 +30,10 @@ def recorded_server() -> Any:
     return replay.start(ExitStack())
 
 
-def recorded_day(on: date, files: dict[str, str] | None = None) -> Day:
+def recorded_pricer(on: date, files: dict[str, str] | None = None) -> Pricer:
     recorded_server().set(today=str(on))
-    day: Day = recorded.RecordedFeed(recorded_server().url).day(on, files=files)
-    return day
+    pricer: Pricer = recorded.RecordedFeed(recorded_server().url).pricer(on, files=files)
+    return pricer
 
 
 def spread_of(errors: Sequence[float]) -> str:
@@ -44,27 +44,29 @@ def spread_of(errors: Sequence[float]) -> str:
     )
 
 
-def model_price(day: Day, secid: str) -> float | None:
+def model_price(pricer: Pricer, secid: str) -> float | None:
     with suppress(Unavailable):
-        if price := day.value(day.security(secid), ("dcf",)).found():
+        if price := pricer.value(pricer.securities.find(secid), ("dcf",)).price_if_any():
             return float(price.quoted or 0)
     return None
 
 
 def exchange_figures() -> Iterator[str]:
-    for name, agreed in zip(("accrued interest", "yield"), recorded.agreement(recorded_day(QUOTED_DAY)), strict=True):
+    for name, agreed in zip(
+        ("accrued interest", "yield"), recorded.agreement(recorded_pricer(QUOTED_DAY)), strict=True
+    ):
         yield f"{name}: {sum(agreed)} of {len(agreed)} agree ({np.mean(agreed):.1%})"
 
 
 def floaters_and_linkers() -> Iterator[str]:
     """No quotes were recorded that day, so each market price stands in as its bond's bid and offer."""
-    results = recorded_day(FEDERAL_DAY).market.batch(data.BOND_RESULTS, FEDERAL_DAY).rows
+    results = recorded_pricer(FEDERAL_DAY).market.batch(data.BOND_RESULTS, FEDERAL_DAY).rows
     prices = {
         row.secid: row.market_price_2
         for row in results
         if row.market_price_2 and row.secid.startswith("SU") and recorded.has_whole_schedule(row.secid)
     }
-    plain = recorded_day(FEDERAL_DAY)
+    plain = recorded_pricer(FEDERAL_DAY)
     fixed_parts = plain.rules.floaters.basket_fixed_parts_pct
     quotes = [f"{FEDERAL_DAY},{secid},{price},{price}" for secid, price in prices.items()]
     formulas = [
@@ -74,16 +76,16 @@ def floaters_and_linkers() -> Iterator[str]:
         "quotes.csv": "\n".join(["date,id,bid,offer", *quotes]),
         "formulas.csv": "\n".join(["date,id,reference,margin_pct", *formulas]),
     }
-    day = recorded_day(FEDERAL_DAY, files)
+    pricer = recorded_pricer(FEDERAL_DAY, files)
     for kind in (CouponKind.FIXED, CouponKind.FLOATING, CouponKind.INFLATION_INDEXED):
-        own = [secid for secid in prices if day.security(secid).coupon_kind is kind]
-        errors = [price - float(prices[secid]) for secid in own if (price := model_price(day, secid))]
+        own = [secid for secid in prices if pricer.securities.find(secid).coupon_kind is kind]
+        errors = [price - float(prices[secid]) for secid in own if (price := model_price(pricer, secid))]
         yield f"{kind} ({len(own)} held): {spread_of(errors)}"
 
 
 def centre_on_the_real_market() -> Iterator[str]:
-    day = recorded_day(QUOTED_DAY, {"ratings.csv": centre_markets.recorded_ratings()})
-    market, parameters = centre_markets.RecordedDay(day), Parameters()
+    pricer = recorded_pricer(QUOTED_DAY, {"ratings.csv": centre_markets.recorded_ratings()})
+    market, parameters = centre_markets.RecordedDay(pricer), Parameters()
     mids, prices = market.tight_mids, market.prices()
     yield f"of {len(mids)} tightly quoted: {spread_of([float(prices[s].price) - mids[s] for s in mids if s in prices])}"
 
@@ -105,7 +107,7 @@ def centre_on_the_real_market() -> Iterator[str]:
             methods[spread.method] += 1
     yield f"own quote left out: {spread_of(list(left_out.values()))}"
     yield f"  by method {dict(methods)}; the corridor holds the mid for {np.mean(covered):.0%}"
-    discounted = {secid: price - mids[secid] for secid in left_out if (price := model_price(day, secid))}
+    discounted = {secid: price - mids[secid] for secid in left_out if (price := model_price(pricer, secid))}
     yield f"rating-group DCF: {spread_of(list(discounted.values()))}"
     yield f"own quote left out, the same bonds: {spread_of([left_out[secid] for secid in discounted])}"
 

@@ -1,10 +1,9 @@
 """One cell as people type it. What is ambiguous is refused, never guessed."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime
 from decimal import Decimal
-from enum import StrEnum
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -195,14 +194,13 @@ def switch(cell: Any) -> bool:
     return answer in vocabulary.YES
 
 
-def choice(cell: Any, kind: type[StrEnum]) -> StrEnum:
-    known = vocabulary.choices(kind)
+def choice(cell: Any, known: Mapping[str, str]) -> str:
+    """`known` gives the choice that each word stands for."""
     for spelling in (text(cell), latin(text(cell))):
         if (found := known.get(vocabulary.word(spelling))) is not None:
             return found
-    raise CellError(
-        f"'{text(cell)}' is not known. {suggestion(text(cell).lower(), [each.value for each in kind])}".rstrip(".")
-    )
+    options = list(dict.fromkeys(map(str, known.values())))
+    raise CellError(f"'{text(cell)}' is not known. {suggestion(text(cell).lower(), options)}".rstrip("."))
 
 
 def grade(cell: Any) -> Grade:

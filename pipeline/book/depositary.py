@@ -9,18 +9,16 @@ from pipeline.book.files import read_file
 from pipeline.book.tables import read_table
 from pipeline.errors import BookError
 from pipeline.records.cells import CellError
-from pipeline.records.fund_tables import ReportedKind, ReportedRow
 from pipeline.records.names import latin
-
-TOTAL_KINDS = (ReportedKind.NAV, ReportedKind.UNITS, ReportedKind.UNIT_PRICE)
+from pipeline.records.tables.statements import ReportedRow, Total
 
 
 def _adjust(values: dict[str, Any]) -> None:
     name = values["id"] or ""
-    named = vocabulary.choices(ReportedKind).get(vocabulary.word(name))
-    if named in TOTAL_KINDS and "kind" not in values:
+    named = vocabulary.choices(Total).get(vocabulary.word(name))
+    if named and "kind" not in values:
         values["kind"] = named
-    if values.get("kind") in TOTAL_KINDS:
+    if values.get("kind") in tuple(Total):
         values["id"] = None
     elif cells.ISIN_SHAPE.fullmatch(latin(name.replace(" ", ""))):
         try:

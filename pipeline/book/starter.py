@@ -3,7 +3,8 @@
 from datetime import date
 from pathlib import Path
 
-from pipeline.book.reader import FUND_TABLES, SHARED_TABLES
+from pipeline.book.funds import fund_tables
+from pipeline.book.shared import SHARED_TABLES
 from pipeline.book.tables import columns_of
 from pipeline.errors import FairnavError
 from pipeline.market.calendars import working_calendar
@@ -35,7 +36,7 @@ def write_starter_book(folder: Path, today: date) -> date:
     day = working_calendar().before(today)
     files = {"funds/example/fund.toml": FUND.format(day=day), "funds/example/holdings.csv": HOLDINGS.format(day=day)}
     for name in EMPTY_TABLES:
-        row_type = (SHARED_TABLES | FUND_TABLES)[name.rpartition("/")[2]]
+        row_type = (SHARED_TABLES | fund_tables())[name.rpartition("/")[2]]
         files[f"{name}.csv"] = ",".join(column.name for column in columns_of(row_type)) + "\n"
     try:
         if folder.exists() and any(not entry.name.startswith(".") for entry in folder.iterdir()):

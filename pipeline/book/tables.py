@@ -19,6 +19,8 @@ from pipeline.records.ratings import Grade
 
 RowType = TypeVar("RowType", bound=BookRow)
 Parser = Callable[[Any], Any]
+# Changes a row's values, by column, where one cell's meaning depends on another.
+Adjustment = Callable[[dict[str, Any]], None]
 
 MAX_PROBLEMS = 200
 PRICE_COLUMNS = ("price", "bid", "offer", "close", "average")
@@ -28,6 +30,8 @@ _PARSERS: dict[object, Parser] = {
     "party": cells.party,
     "currency": cells.currency,
     "month": cells.month,
+    "stated kind": lambda cell: cells.choice(cell, vocabulary.stated_kinds()),
+    "reported kind": lambda cell: cells.choice(cell, vocabulary.reported_kinds()),
     date: cells.day,
     bool: cells.switch,
     str: cells.text,
@@ -49,7 +53,7 @@ class Column(NamedTuple):
         if self.is_numeric:
             return lambda cell: self._number(cell, commas)
         if isinstance(self.kind, type) and issubclass(self.kind, StrEnum):
-            return lambda cell: cells.choice(cell, self.kind)
+            return lambda cell: cells.choice(cell, vocabulary.choices(self.kind))
         return _PARSERS[self.kind]
 
     def _number(self, cell: Any, commas: cells.CommaUse) -> Decimal | int:
@@ -78,10 +82,7 @@ def _columns_of(row_type: type) -> list[Column]:
     return columns
 
 
-def read_table(
-    content: bytes, name: str, row_type: type[RowType], adjust: Callable[[dict[str, Any]], None] | None = None
-) -> list[RowType]:
-    """`adjust` may change a row's values where one cell's meaning depends on another."""
+def read_table(content: bytes, name: str, row_type: type[RowType], adjust: Adjustment | None = None) -> list[RowType]:
     columns = columns_of(row_type)
     layout, (header_line, header), places = _find_header(grid.layouts(content, name), columns, name)
     body = [(line, list(map(cells.clean, row))) for line, row in layout.rows if line > header_line and row != header]

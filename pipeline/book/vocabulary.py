@@ -4,13 +4,15 @@ import re
 from enum import StrEnum
 from functools import cache
 
-from pipeline.records import fund_tables
+from pipeline.holdings import registry
+from pipeline.holdings.deposits.rows import InterestPeriod
 from pipeline.records.market import EventKind
 from pipeline.records.ratings import Agency
 from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.prices import PriceSource
 from pipeline.records.tables.rates import Reference
 from pipeline.records.tables.securities import Industry, SecurityKind
+from pipeline.records.tables.statements import Total
 
 
 def word(text: str) -> str:
@@ -66,12 +68,10 @@ _HEADINGS = {
 }
 
 _CHOICES: dict[type[StrEnum], dict[str, str]] = {
-    fund_tables.HoldingKind: {
-        "security": "ценная бумага; ценные бумаги; бумага; цб; облигация; облигации; акция; акции; bond; share",
-        "cash": "деньги; денежные средства; дс; счет; расчетный счет",
-        "receivable": "дебиторская задолженность; дебиторка; дз; требование; receivables",
-        "payable": "кредиторская задолженность; кредиторка; кз; обязательство; обязательства; payables",
+    Total: {
         "units": "паи; количество паев; паев; инвестиционные паи; паи в обращении",
+        "nav": "сча; стоимость чистых активов",
+        "unit_price": "стоимость пая; расчетная стоимость пая; рсп",
     },
     Agency: {
         "ACRA": "акра; акра (ао)",
@@ -121,7 +121,7 @@ _CHOICES: dict[type[StrEnum], dict[str, str]] = {
         "chemicals": "химическая промышленность и минудобрения",
         "power": "электроэнергетика",
     },
-    fund_tables.InterestPeriod: {
+    InterestPeriod: {
         "maturity": "в конце срока; при погашении",
         "monthly": "ежемесячно",
         "quarterly": "ежеквартально",
@@ -129,13 +129,6 @@ _CHOICES: dict[type[StrEnum], dict[str, str]] = {
         "annual": "ежегодно",
     },
     EventKind: {"coupon": "купон", "repayment": "погашение; амортизация", "put": "оферта; пут", "call": "колл"},
-}
-
-_CHOICES[fund_tables.ReportedKind] = _CHOICES[fund_tables.HoldingKind] | {
-    "deposit": "депозит; вклад",
-    "reserve": "резерв; резерв на выплату вознаграждений",
-    "nav": "сча; стоимость чистых активов",
-    "unit_price": "стоимость пая; расчетная стоимость пая; рсп",
 }
 
 YES = {"yes", "y", "true", "1", "да", "истина"}
@@ -154,17 +147,29 @@ CURRENCIES |= {"840": "USD", "978": "EUR", "156": "CNY", "$": "USD", "€": "EUR
 TOTALS = re.compile(r"(итого|итог|всего|total|totals|grand total|subtotal)\b.*", re.IGNORECASE)
 
 
+def _spellings(name: str, other_names: str) -> list[str]:
+    return [word(spelling) for spelling in (name, *other_names.split(";")) if spelling]
+
+
 @cache
 def headings(column: str) -> list[str]:
-    return [word(each) for each in (column, *_HEADINGS.get(column, "").split(";")) if each]
+    return _spellings(column, _HEADINGS.get(column, ""))
 
 
 @cache
-def choices(kind: type[StrEnum]) -> dict[str, StrEnum]:
-    others = _CHOICES.get(kind, {})
-    return {
-        word(each): member
-        for member in kind
-        for each in (member.value, *others.get(member.value, "").split(";"))
-        if each
-    }
+def choices(options: type[StrEnum]) -> dict[str, str]:
+    """The option that each word stands for."""
+    others = _CHOICES.get(options, {})
+    return {spelling: option for option in options for spelling in _spellings(option, others.get(option, ""))}
+
+
+def reported_kinds() -> dict[str, str]:
+    """The words for the kinds of row in the depositary's statement."""
+    kinds = {spelling: kind.name for kind in registry.KINDS for spelling in _spellings(kind.name, kind.other_names)}
+    return kinds | choices(Total)
+
+
+def stated_kinds() -> dict[str, str]:
+    """The words for the kinds of row in a fund's own statement."""
+    allowed = {Total.UNITS, *(kind.name for kind in registry.KINDS if kind.statement_columns)}
+    return {spelling: name for spelling, name in reported_kinds().items() if name in allowed}

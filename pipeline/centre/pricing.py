@@ -19,9 +19,9 @@ from pipeline.market.curve import Curve
 from pipeline.maths.dates import DAYS_IN_YEAR, add_months
 from pipeline.maths.discounting import Floats, FlowArrays, continuous_rates_from_pv
 from pipeline.maths.rounding import HUNDRED
+from pipeline.records.evidence import Evidence
 from pipeline.records.market import RUB, EventKind
 from pipeline.records.tables.securities import CouponKind
-from pipeline.records.trail import Attempt
 
 Z_LIMITS = (-1.0, 20.0)
 
@@ -136,11 +136,11 @@ def instrument_of(bond: Bond, curve: Curve, parameters: Parameters) -> Instrumen
             -curve.continuous_rates(years) * years
         )
 
-    flows = project(bond, end, forecast, Attempt(""))
+    flows = project(bond, end, forecast, Evidence())
     own_flows, options = {flow.day: flow.amount for flow in flows.flows}, []
     for offer in offers:
         if offer.day < end.day:
-            paid = project(bond, offer, forecast, Attempt("")).flows[-1].amount - own_flows.get(offer.day, 0)
+            paid = project(bond, offer, forecast, Evidence()).flows[-1].amount - own_flows.get(offer.day, 0)
             years, strikes = discounted([(offer.day - bond.on).days], [paid])
             options.append(Option(float(years[0]), offer.event == EventKind.PUT, float(strikes[0])))
     return Instrument(security, *discounted(*flows.payments), float(bond.accrued * HUNDRED / bond.face), options)

@@ -17,11 +17,12 @@ from pipeline.reports.tables import Table, printable
 @common.place_options
 def check() -> None:
     """List every problem in the book's files, without valuing."""
+    from pipeline.book.check import all_problems
     from pipeline.book.files import BookFolder
     from pipeline.book.reader import BookReader
 
     book = common.settings().require_book()
-    problems = BookReader(BookFolder(book)).all_problems()
+    problems = all_problems(BookReader(BookFolder(book)))
     click.echo("\n".join(map(printable, problems)) or f"No problems in {book}")
     if problems:
         log.error("%d %s in %s", len(problems), "problem" if len(problems) == 1 else "problems", book)

@@ -78,13 +78,13 @@ def show_positions(fund: str, on: date, to: date | None, version: int | None, ou
 
 def _show_analysis(topic: str, rulebook: str, on: date, output_format: str) -> None:
     """From stored market data, so any rulebook can be shown, whether or not a fund uses it."""
-    from pipeline.rules.day import Day
+    from pipeline.rules.engine import Pricer
     from pipeline.stages.analyse import COLUMNS, Analysis
     from pipeline.stages.job import Request, open_job
 
     analysis = Analysis(rulebook, on)
     with open_job(common.settings(), Request(on, on), offline=True) as job:
-        analysis.add(topic, Day(job.market(on), job.reader.rulebook(rulebook)))
+        analysis.add(topic, Pricer(job.market(on), job.reader.rulebook(rulebook)).context)
     if analysis.tables[topic] or not analysis.problems:
         click.echo(Table.of(COLUMNS[topic], analysis.tables[topic]).render(output_format))
     if analysis.problems:

@@ -17,15 +17,22 @@ from pipeline.maths.dates import DAY, DAYS_IN_YEAR
 from pipeline.maths.rounding import HUNDRED, KOPECK, NO_MONEY, ZERO, round_money
 from pipeline.records import facts
 from pipeline.records import market as data
+from pipeline.records.evidence import Evidence, Message
 from pipeline.records.market import DayResult, EventKind, ScheduleEvent
 from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.securities import CouponKind, ScheduleRow
-from pipeline.records.trail import Attempt
 
 # The exchange may show the face of the settlement date, which a long holiday puts this far ahead.
 SETTLEMENT_REACH = 10 * DAY
 # A last payment may fall a few days before a maturity that was moved off a holiday.
 MATURITY_SLACK = 7 * DAY
+
+FACE_OF_LAST_DAY = Message("face_of_last_day", "The indexed face is that of the last trading day.")
+COUPON_NOT_SET = Message("coupon_not_set", "The running coupon is not set, so it accrues at the last known rate.")
+ACCRUED_CARRIED = Message(
+    "accrued_carried",
+    "The exchange's accrued interest is carried forward from the last trading day at its mean daily rate.",
+)
 
 
 class Horizon(NamedTuple):
@@ -47,7 +54,7 @@ class Bond:
         self.security = security
         self.market = market
         self.on = on
-        self.notes = Attempt("terms")
+        self.evidence = Evidence()  # of the properties worked out so far
         self.is_indexed = security.coupon_kind in (CouponKind.INDEXED, CouponKind.INFLATION_INDEXED)
 
     def _judgement(self, kind: Judgement) -> Decimal | None:
@@ -103,7 +110,9 @@ class Bond:
         """A later download shows coupons that were not yet set on the date; they are hidden here."""
         if not (self.is_floating or self.security.mortgage):
             return self.schedule.coupons
-        return [each if each.start <= self.on else Coupon(each.start, each.end) for each in self.schedule.coupons]
+        return [
+            coupon if coupon.start <= self.on else Coupon(coupon.start, coupon.end) for coupon in self.schedule.coupons
+        ]
 
     def unindexed_face(self, day: date) -> Decimal:
         """The face at placement less what has been repaid up to and including `day`."""
@@ -145,18 +154,18 @@ class Bond:
 
     def _faces_around(self) -> set[Decimal]:
         first, last = self.data_day - DAY, self.on + SETTLEMENT_REACH
-        days = [each.day for each in self.repayments if first < each.day <= last and each.amount is not None]
+        days = [event.day for event in self.repayments if first < event.day <= last and event.amount is not None]
         return {self.unindexed_face(day) for day in (first, *days)}
 
     def _indexed_face(self) -> Decimal:
         """The card and the schedule show the face of the day they were fetched; the day's results, that day's."""
-        repaid_since = any(self.data_day < each.day <= self.on for each in self.repayments)
+        repaid_since = any(self.data_day < event.day <= self.on for event in self.repayments)
         if not (self.result and self.result.face) or repaid_since:
             raise Unavailable(
                 f"The indexed face on {self.on} is not known", "Give it as a `face` row of that date in judgements.csv."
             )
         if self.data_day != self.on:
-            self.notes.warn("The indexed face is that of the last trading day.")
+            self.evidence.warn(FACE_OF_LAST_DAY)
         return self.result.face
 
     @cached_property
@@ -204,20 +213,20 @@ class Bond:
             return self._accrual(coupon, self.on)
         if self.is_floating or (self.result and self.result.accrued):
             return self._exchange_accrued(coupon)
-        self.notes.warn("The running coupon is not set, so it accrues at the last known rate.")
+        self.evidence.warn(COUPON_NOT_SET)
         return interest(self.face, self.last_known_rate_pct, (self.on - coupon.start).days)
 
     def _note_coupon(self, coupon: Coupon | None) -> None:
         if self.is_floating or self.is_indexed:
-            self.notes.note(facts.COUPON_KIND, CouponKind.FLOATING if self.is_floating else CouponKind.INDEXED)
+            self.evidence.add(facts.COUPON_KIND, CouponKind.FLOATING if self.is_floating else CouponKind.INDEXED)
         if coupon:
-            self.notes.note(facts.COUPON_START, coupon.start)
-            self.notes.note("coupon period to", coupon.end)
-            self.notes.note("coupon", None if self.is_indexed else coupon.amount)
-            self.notes.note("coupon rate, %", coupon.rate_pct)
-            if at := bisect_right(self.coupons, self.on, key=lambda each: each.end):
+            self.evidence.add(facts.COUPON_START, coupon.start)
+            self.evidence.add(facts.COUPON_END, coupon.end)
+            self.evidence.add(facts.COUPON, None if self.is_indexed else coupon.amount)
+            self.evidence.add(facts.COUPON_RATE_PCT, coupon.rate_pct)
+            if at := bisect_right(self.coupons, self.on, key=lambda period: period.end):
                 previous = self.coupons[at - 1]
-                self.notes.note(
+                self.evidence.add(
                     facts.PREVIOUS_COUPON, previous.amount if self.is_indexed else self._paid_amount(previous)
                 )
 
@@ -231,16 +240,14 @@ class Bond:
         shown = rates.convert(
             self.market, self.result.accrued, self.result.currency, self.security.currency, self.data_day
         )
-        self.notes.note("accrued interest shown by MOEX", self.result.accrued)
+        self.evidence.add(facts.EXCHANGE_ACCRUED, self.result.accrued)
         if self.data_day != self.on:
-            self.notes.warn(
-                "The exchange's accrued interest is carried forward from the last trading day at its mean daily rate."
-            )
+            self.evidence.warn(ACCRUED_CARRIED)
         return round_money(shown * (self.on - coupon.start).days / (self.data_day - coupon.start).days)
 
     @cached_property
     def last_known_rate_pct(self) -> Decimal:
-        coupon = next((each for each in reversed(self.coupons) if each.is_set), None)
+        coupon = next((period for period in reversed(self.coupons) if period.is_set), None)
         if coupon is None:
             raise CannotModel("No coupon of the bond has been set", SCHEDULE_REMEDY)
         if coupon.rate_pct is not None:
@@ -271,10 +278,10 @@ class Bond:
     def payments_due(self, after: date) -> list[tuple[str, date, Decimal]]:
         """Coupons and part repayments since a date. The redemption stays in the matured bond's own value."""
         last = (self.security.maturity or date.max) - MATURITY_SLACK if self.has_matured else date.max
-        due = [("coupon", each.end, self._paid_amount(each)) for each in self.coupons if after < each.end <= self.on]
-        for each in self.repayments:
-            if after < each.day <= self.on and each.day < last:
-                due.append(("repayment", each.day, None if self.is_indexed and self.book_schedule else each.amount))
+        due = [("coupon", paid.end, self._paid_amount(paid)) for paid in self.coupons if after < paid.end <= self.on]
+        for repaid in self.repayments:
+            if after < repaid.day <= self.on and repaid.day < last:
+                due.append(("repayment", repaid.day, None if self.is_indexed and self.book_schedule else repaid.amount))
         for event, day, amount in due:
             if amount is None:
                 raise Unavailable(

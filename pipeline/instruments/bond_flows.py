@@ -14,8 +14,17 @@ from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR, term_years
 from pipeline.maths.discounting import Payments
 from pipeline.maths.rounding import HUNDRED, NO_MONEY, ZERO, round_money
+from pipeline.records import facts
+from pipeline.records.evidence import Evidence, Flow, Message
 from pipeline.records.tables.securities import CouponKind
-from pipeline.records.trail import Attempt, Flow
+
+PERIODS_CONTINUED = Message(
+    "periods_continued", "The perpetual's coupon periods are continued beyond its published schedule."
+)
+LAST_RATE_REPEATS = Message(
+    "last_rate_repeats",
+    "Coupons that are not yet set repeat the last known rate. If the bond floats, give its formula.",
+)
 
 
 class Forecast(Protocol):
@@ -83,10 +92,10 @@ def weighted_term_years(bond: Bond, horizon: Horizon, of_initial_face: bool) -> 
     return term_years(sum((amount * (day - bond.on).days for day, amount in shares.items()), ZERO) / whole)
 
 
-def project(bond: Bond, horizon: Horizon, forecast: Forecast, notes: Attempt) -> Flows:
+def project(bond: Bond, horizon: Horizon, forecast: Forecast, evidence: Evidence) -> Flows:
     """Flows after the valuation date, up to and including the horizon, each rounded to 2 places."""
     _refuse_what_cannot_be_projected(bond)
-    periods = _periods(bond, horizon, notes)
+    periods = _periods(bond, horizon, evidence)
     is_cut = horizon.event == "put" and periods and bond.on < periods[-1].start and horizon.day < periods[-1].end
     if is_cut and not forecast.pays_at_put((horizon.day - periods[-1].start).days):
         periods.pop()
@@ -100,7 +109,7 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, notes: Attempt) ->
     for day in days:
         period, repaid = coupon_days.get(day), shares.get(day)
         face = index(day, outstanding) if index else outstanding
-        coupon = round_money(_coupon_amount(bond, period, day, face, forecast, notes)) if period else NO_MONEY
+        coupon = round_money(_coupon_amount(bond, period, day, face, forecast, evidence)) if period else NO_MONEY
         principal = NO_MONEY
         if repaid:
             # Formula (4): a linker never repays less than the face at placement.
@@ -133,7 +142,7 @@ def _refuse_what_cannot_be_projected(bond: Bond) -> None:
         )
 
 
-def _periods(bond: Bond, horizon: Horizon, notes: Attempt) -> list[Coupon]:
+def _periods(bond: Bond, horizon: Horizon, evidence: Evidence) -> list[Coupon]:
     periods = [coupon for coupon in bond.coupons if coupon.end > bond.on and coupon.start < horizon.day]
     if running := bond.running_coupon:
         periods[0] = running
@@ -141,13 +150,13 @@ def _periods(bond: Bond, horizon: Horizon, notes: Attempt) -> list[Coupon]:
         if later.start != earlier.end and abs(later.start - earlier.end) > MATURITY_SLACK:
             raise CannotModel(f"The schedule has no coupon from {earlier.end} to {later.start}", SCHEDULE_REMEDY)
     while bond.security.maturity is None and periods and periods[-1].end < horizon.day:
-        notes.warn("The perpetual's coupon periods are continued beyond its published schedule.")
+        evidence.warn(PERIODS_CONTINUED)
         periods.append(Coupon(periods[-1].end, periods[-1].end + periods[-1].days * DAY))
     return periods
 
 
 def _coupon_amount(
-    bond: Bond, period: Coupon, paid: date, face: Decimal, forecast: Forecast, notes: Attempt
+    bond: Bond, period: Coupon, paid: date, face: Decimal, forecast: Forecast, evidence: Evidence
 ) -> Decimal:
     """A period that a put cuts short pays the interest accrued by then."""
     days = (paid - period.start).days
@@ -157,8 +166,8 @@ def _coupon_amount(
         return interest(face, period.rate_pct, days)
     if bond.is_floating:
         return interest(face, forecast.coupon_rate_pct(period.start), days)
-    notes.warn("Coupons that are not yet set repeat the last known rate. If the bond floats, give its formula.")
-    notes.note("last known coupon rate, %", bond.last_known_rate_pct)
+    evidence.warn(LAST_RATE_REPEATS)
+    evidence.add(facts.LAST_KNOWN_RATE_PCT, bond.last_known_rate_pct)
     return interest(face, bond.last_known_rate_pct, days)
 
 

@@ -16,7 +16,7 @@ from pipeline.records.tables.securities import CouponKind, Industry, IssuerType,
 
 
 class AssetClass(StrEnum):
-    """A rulebook gives each class its cascade of steps."""
+    """A rulebook gives each class of security its cascade of steps."""
 
     BOND = "bond"
     ROUBLE_EUROBOND = "rouble_eurobond"
@@ -25,9 +25,6 @@ class AssetClass(StrEnum):
     SHARE = "share"
     FOREIGN_SHARE = "foreign_share"
     FUND_UNIT = "fund_unit"
-    DEPOSIT = "deposit"
-    RECEIVABLE = "receivable"
-    CASH = "cash"
 
 
 @dataclass(frozen=True, eq=False)

@@ -11,12 +11,18 @@ from pipeline.market.calendars import Calendar
 from pipeline.market.completeness import blank_columns
 from pipeline.market.reader import BatchReader, how_to_confirm
 from pipeline.records import market as data
+from pipeline.records.evidence import Message
 from pipeline.records.market import Batch, Dataset, DayResult
 from pipeline.records.tables.prices import VenueRow
 
 QUOTES = {data.BOND_RESULTS: data.BOND_QUOTES, data.SHARE_RESULTS: data.SHARE_QUOTES}
-MARKET_WAS_SHUT = "The security's market was shut while the exchange was open, so its last trading day is used."
-MAY_BE_HALF_PUBLISHED = "The exchange's results lack the security and many others. They may be only half published."
+MARKET_WAS_SHUT = Message(
+    "market_was_shut", "The security's market was shut while the exchange was open, so its last trading day is used."
+)
+MAY_BE_HALF_PUBLISHED = Message(
+    "may_be_half_published",
+    "The exchange's results lack the security and many others. They may be only half published.",
+)
 
 
 class Activity(NamedTuple):
@@ -69,7 +75,7 @@ class Results:
                     rows.append(row)
         return Activity(rows, left_out)
 
-    def warnings(self, on: date, secid: str) -> list[str]:
+    def warnings(self, on: date, secid: str) -> list[Message]:
         """What a person should know of the results behind a security's value on a date."""
         day, found = self.trading_days.on_or_before(on), []
         if day < self._market.trading_days.on_or_before(on):

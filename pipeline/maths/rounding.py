@@ -27,3 +27,8 @@ def round_money(value: Decimal) -> Decimal:
 def round_float(value: float, places: int) -> Decimal:
     """Round the shortest decimal that names the float, not its binary expansion."""
     return round_to(Decimal(repr(float(value))), places)
+
+
+def without_trailing_zeros(value: Decimal) -> Decimal:
+    """97.50 as 97.5, and 100.00 as 100, where `normalize` alone would give 1E+2."""
+    return Decimal(f"{value.normalize():f}")

@@ -8,10 +8,11 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from pipeline.holdings.reserve import Reserve
 from pipeline.maths.rounding import NO_MONEY, ZERO, round_money
 from pipeline.nav.comparison import pairs
 from pipeline.records import facts
-from pipeline.records.nav import LIABILITIES, Nav, Position, PositionKind
+from pipeline.records.nav import Nav, Position
 
 
 class Attribution(NamedTuple):
@@ -25,23 +26,23 @@ class Attribution(NamedTuple):
 def attribute(before: Nav, after: Nav) -> Attribution:
     prices = accruals = exchange_rates = fees = NO_MONEY
     for old, new in pairs(before.positions, after.positions):
-        if new and new.kind == PositionKind.RESERVE:
+        if new and new.kind == Reserve.name:
             fees -= _fee_accrued(new)
-        if old and old.kind == PositionKind.RESERVE:
+        if old and old.kind == Reserve.name:
             # At the year's end the accrual starts again, and what was left of the reserve is released.
             fees += _fee_accrued(old) if new and before.date.year == after.date.year else old.value
         elif old and new and old.currency == new.currency:
             price, accrual = _own_currency_effects(old, new, before.date)
             prices += round_money(price * old.exchange_rate)
             accruals += round_money(accrual * old.exchange_rate)
-            exposure = (old.local_value + price + accrual) * (-1 if old.kind in LIABILITIES else 1)
+            exposure = (old.local_value + price + accrual) * (-1 if old.is_liability else 1)
             exchange_rates += round_money(exposure * (new.exchange_rate - old.exchange_rate))
     holdings = after.nav - before.nav - prices - accruals - exchange_rates - fees
     return Attribution(prices, accruals, exchange_rates, holdings, fees)
 
 
 def _fee_accrued(reserve: Position) -> Decimal:
-    return Decimal(reserve.trail.facts[facts.FEE_ACCRUED])
+    return reserve.trail.evidence.get(facts.FEE_ACCRUED) or ZERO
 
 
 def _clean(line: Position) -> Decimal:
@@ -58,18 +59,19 @@ def _own_currency_effects(old: Position, new: Position, since: date) -> tuple[De
         indexation = max(at_new_face - _clean(old), ZERO)
         return price, indexation + old.quantity * (accrual + _coupon_paid(old, new, since))
     if old.type and new.type:  # a deposit, or a discounted receivable
-        sizes = [(each.trail.facts.get(facts.PRINCIPAL), each.trail.facts.get("amount")) for each in (old, new)]
-        price = _clean(new) - _clean(old) if sizes[0] == sizes[1] else ZERO
+        price = _clean(new) - _clean(old) if _size(old) == _size(new) else ZERO
         return price, accrual if accrual >= 0 else new.accrued or ZERO
     return ZERO, ZERO
 
 
+def _size(contract: Position) -> Decimal | None:
+    return contract.trail.evidence.get(facts.PRINCIPAL) or contract.trail.evidence.get(facts.AMOUNT)
+
+
 def _coupon_paid(old: Position, new: Position, since: date) -> Decimal:
     """Where the coupon's amount is not known, what had accrued of it stands in."""
-    known = new.trail.facts
-    if facts.COUPON_START not in known:
-        return old.accrued or ZERO
-    if known[facts.COUPON_START] <= str(since):
+    period_start = new.trail.evidence.get(facts.COUPON_START)
+    if period_start and period_start <= since:
         return ZERO
-    amount = known.get(facts.PREVIOUS_COUPON, "none")
-    return old.accrued or ZERO if amount == "none" else Decimal(amount)
+    amount = new.trail.evidence.get(facts.PREVIOUS_COUPON)
+    return amount if amount is not None else old.accrued or ZERO

@@ -37,19 +37,28 @@ class Pair(NamedTuple):
     @property
     def change(self) -> Decimal:
         """Its effect on NAV."""
-        return (self.after.signed_value if self.after else NO_MONEY) - (
-            self.before.signed_value if self.before else NO_MONEY
-        )
+        before = self.before.signed_value if self.before else NO_MONEY
+        after = self.after.signed_value if self.after else NO_MONEY
+        return after - before
 
     def changed_figures(self) -> list[tuple[str, object, object]]:
-        figures = [(name, getattr(self.before, name, None), getattr(self.after, name, None)) for name in FIGURES]
-        return [each for each in figures if each[1] != each[2]] if self.before and self.after else []
+        """The name of each, with its old and its new value."""
+        if not (self.before and self.after):
+            return []
+        figures = [(name, getattr(self.before, name), getattr(self.after, name)) for name in FIGURES]
+        return [(name, old, new) for name, old, new in figures if old != new]
 
-    def changed_inputs(self) -> list[tuple[str, str, str]]:
+    def changed_inputs(self) -> list[tuple[str, object, object]]:
         """The facts that both trails have, with different values. Where a row stands in its file is not an input."""
-        before, after = (each.trail.facts if each else {} for each in self)
-        changed = [(label, value, after[label]) for label, value in before.items() if after.get(label, value) != value]
-        return [each for each in changed if ", row " not in each[1]]
+        if not (self.before and self.after):
+            return []
+        later = {(finding.fact.key, finding.about): finding for finding in self.after.trail.evidence}
+        changed: list[tuple[str, object, object]] = []
+        for old in self.before.trail.evidence:
+            new = later.get((old.fact.key, old.about))
+            if new and new.text != old.text and not old.fact.is_place:
+                changed.append((old.label, old.text, new.text))
+        return changed
 
 
 def pairs(before: Sequence[Position], after: Sequence[Position]) -> list[Pair]:

@@ -172,7 +172,7 @@ def price_centre(message: Message) -> None:
 def list_funds(message: Message) -> list[dict[str, str]]:
     """A fund whose files are broken is listed too, to fail in a task of its own."""
     with _job(message) as job:
-        due = {each for on, ids in job.funds_by_date().items() for each in ids if job.task(each, on) is not None}
+        due = {each for on, ids in job.funds_by_date().items() for each in ids if job.ready_fund(each, on) is not None}
         names = {fund_id: fund_id for fund_id in job.fund_ids if fund_id in due}
         for fund_id in names:
             with suppress(BookError):
@@ -186,7 +186,7 @@ def statement_is_ready(message: Message, fund_id: str) -> bool:
         due = job.funds_by_date()
         if not due or _is_too_late(job):
             return True
-        task = job.task(fund_id, max(due))
+        task = job.ready_fund(fund_id, max(due))
         is_late = isinstance(task, NotFound) or (isinstance(task, tuple) and task.statement.date < max(due))
         if is_late:
             log.info("Waiting for the statement of %s.", max(due))

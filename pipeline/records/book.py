@@ -1,16 +1,16 @@
 """The book once it has been read: the shared tables, indexed for look-up, and each fund's own."""
 
-from bisect import bisect_right
+from bisect import bisect_left, bisect_right
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
-from pipeline.records.fund_tables import DepositEventRow, DepositRow, HoldingRow, PayableRow
+from pipeline.records.cells import BookRow
 from pipeline.records.market import RUB
 from pipeline.records.tables.calendar import CalendarRow
 from pipeline.records.tables.credit import DefaultRateRow, GuarantorRow, IssuerBondRow, RatingRow
@@ -19,8 +19,10 @@ from pipeline.records.tables.judgements import AnalogueRow, Judgement, Judgement
 from pipeline.records.tables.prices import PriceRow, QuoteRow, TradeRow, VenueRow
 from pipeline.records.tables.rates import BankRateRow, ForecastRow, FormulaRow, IndicatorRow
 from pipeline.records.tables.securities import RelationRow, ScheduleRow, SecurityRow
+from pipeline.records.tables.statements import HoldingRow
 
 Dated = TypeVar("Dated", bound=DatedRow)
+Row = TypeVar("Row", bound=BookRow)
 
 
 class History(Generic[Dated]):
@@ -32,12 +34,16 @@ class History(Generic[Dated]):
         for row in self.rows:
             self._by_id[row.id].append(row)
 
+    def rows_until(self, on: date, since: date = date.min) -> list[Dated]:
+        """The rows for every id."""
+        return [row for row in self.rows if since <= row.date <= on]
+
     def known(self, ids: Iterable[str], on: date, since: date = date.min) -> list[Dated]:
         """The rows for any of a subject's ids dated from `since` to `on`, oldest first."""
         found: list[Dated] = []
-        for each in ids if self.rows else ():
-            if rows := self._by_id.get(each):
-                first = bisect_right(rows, since.toordinal() - 1, key=lambda row: row.date.toordinal())
+        for subject in ids:
+            if rows := self._by_id.get(subject):
+                first = bisect_left(rows, since, key=lambda row: row.date)
                 found += rows[first : bisect_right(rows, on, key=lambda row: row.date)]
         return sorted(found, key=lambda row: row.date) if len(found) > 1 else found
 
@@ -49,6 +55,8 @@ class History(Generic[Dated]):
 
 @dataclass(frozen=True)
 class Book:
+    """The tables that all funds share."""
+
     ratings: History[RatingRow] = field(default_factory=History)
     guarantors: History[GuarantorRow] = field(default_factory=History)
     prices: History[PriceRow] = field(default_factory=History)
@@ -97,6 +105,8 @@ class OpeningBalance(Strict):
 
 
 class FundSettings(Strict):
+    """A fund.toml."""
+
     name: str = ""
     rulebook: str = "lider-2021"
     currency: str = Field(default=RUB, pattern=r"^[A-Z]{3}$")
@@ -124,9 +134,11 @@ class Statement:
 class Fund:
     id: str
     settings: FundSettings
-    deposits: Sequence[DepositRow] = ()
-    deposit_events: Sequence[DepositEventRow] = ()
-    payables: Sequence[PayableRow] = ()
+    tables: Mapping[type[BookRow], Sequence[Any]] = field(default_factory=dict)
+
+    def rows(self, row_type: type[Row]) -> Sequence[Row]:
+        """Those of one of the fund's own tables, such as its deposits."""
+        return self.tables.get(row_type, ())
 
     @property
     def name(self) -> str:

@@ -4,24 +4,14 @@ import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from enum import StrEnum
 from functools import cached_property
 from typing import NamedTuple
 
 from pipeline.maths.rounding import NO_MONEY, ONE, round_money
 from pipeline.records.trail import Trail
 
-
-class PositionKind(StrEnum):
-    SECURITY = "security"
-    DEPOSIT = "deposit"
-    CASH = "cash"
-    RECEIVABLE = "receivable"
-    PAYABLE = "payable"
-    RESERVE = "reserve"
-
-
-LIABILITIES = frozenset({PositionKind.PAYABLE, PositionKind.RESERVE})
+# Release 0.1.0 stored no side with a line. Those of these kinds were its liabilities.
+ALWAYS_LIABILITIES = ("payable", "reserve")
 
 
 class Position(NamedTuple):
@@ -42,6 +32,7 @@ class Position(NamedTuple):
     price: Decimal | None = None  # clean; percent of the outstanding face for a bond
     accrued: Decimal | None = None  # per bond, or a deposit's whole accrued interest
     face: Decimal | None = None
+    is_liability: bool = False
 
     @property
     def level(self) -> int | None:
@@ -49,13 +40,13 @@ class Position(NamedTuple):
 
     @property
     def signed_value(self) -> Decimal:
-        return -self.value if self.kind in LIABILITIES else self.value
+        return -self.value if self.is_liability else self.value
 
     @property
     def key(self) -> tuple[str, str, str]:
         """What makes two lines, of two dates or versions, the same holding."""
-        if self.kind == PositionKind.SECURITY:
-            return self.kind, self.secid or self.id, ""
+        if self.secid:
+            return self.kind, self.secid, ""
         return self.kind, self.id, self.currency
 
 
@@ -73,6 +64,8 @@ class Failure(NamedTuple):
 
 @dataclass(frozen=True)
 class Nav:
+    """A fund's lines on a date. The totals follow from them."""
+
     fund: str
     date: dt.date
     currency: str
@@ -84,11 +77,11 @@ class Nav:
 
     @cached_property
     def assets(self) -> Decimal:
-        return sum((each.value for each in self.positions if each.kind not in LIABILITIES), NO_MONEY)
+        return sum((line.value for line in self.positions if not line.is_liability), NO_MONEY)
 
     @cached_property
     def liabilities(self) -> Decimal:
-        return sum((each.value for each in self.positions if each.kind in LIABILITIES), NO_MONEY)
+        return sum((line.value for line in self.positions if line.is_liability), NO_MONEY)
 
     @property
     def nav(self) -> Decimal:
@@ -101,11 +94,9 @@ class Nav:
     @property
     def rests_on(self) -> list[dt.date]:
         """The earlier dates whose statement or prices went into this NAV."""
-        days = {day for line in self.positions for attempt in line.trail.attempts for day in attempt.rests_on}
-        return sorted({self.statement_date, *map(dt.date.fromisoformat, days)} - {self.date})
+        days = {day for line in self.positions for attempt in line.trail.attempts for day in attempt.evidence.rests_on}
+        return sorted({self.statement_date, *days} - {self.date})
 
     def value_at_level(self, level: int | None) -> Decimal:
         """Assets at a level of the fair value hierarchy; None gives those carried at their amount."""
-        return sum(
-            (each.value for each in self.positions if each.level == level and each.kind not in LIABILITIES), NO_MONEY
-        )
+        return sum((line.value for line in self.positions if line.level == level and not line.is_liability), NO_MONEY)

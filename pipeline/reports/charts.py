@@ -79,7 +79,7 @@ def _chart(title: str, x_axis: Axis, series: Sequence[Series], language: Languag
 
 def history_charts(report: Report, t: Language) -> list[Chart]:
     days, navs, unit_prices = zip(*report.history, strict=True)
-    scale, unit = (10**9, "NAV, billions") if max(navs) >= 10**10 else (10**6, "NAV, millions")
+    scale, unit = (10**9, t("NAV, billions")) if max(navs) >= 10**10 else (10**6, t("NAV, millions"))
 
     def chart(title: str, values: Sequence[float], divisor: int) -> Chart:
         points = [
@@ -93,7 +93,7 @@ def history_charts(report: Report, t: Language) -> list[Chart]:
             t,
         )
 
-    return [chart(t("Unit price"), unit_prices, 1), chart(t(unit), navs, scale)]
+    return [chart(t("Unit price"), unit_prices, 1), chart(unit, navs, scale)]
 
 
 def curve_chart(report: Report, t: Language) -> Chart | None:

@@ -15,6 +15,7 @@ from pipeline.nav.comparison import Pair, pairs
 from pipeline.records import facts
 from pipeline.records.market import CENTRE_PRICES, RUB, CentrePrice
 from pipeline.records.nav import Nav, Position
+from pipeline.records.wording import translatable
 from pipeline.warehouse import batches, versions
 from pipeline.warehouse.database import Transaction
 from pipeline.warehouse.versions import EarlierNav, Version
@@ -24,10 +25,44 @@ LARGE_BOND_MOVE_PCT, LARGE_OTHER_MOVE_PCT = 2, 5
 EDGE_SHARE_OF_RANGE = Decimal("0.1")
 HISTORY_MONTHS = 12
 LEVELS = (1, 2, 3, None)
+# The parts of an Attribution, in its order.
+CAUSES = (
+    translatable("Prices"),
+    translatable("Accruals"),
+    translatable("Exchange rates"),
+    translatable("Holdings and cash flows"),
+    translatable("Fees"),
+)
+
+
+class Remark(NamedTuple):
+    """Something that a reader should look at."""
+
+    topic: str
+    sentence: str
+
+
+STALE = Remark(translatable("Stale"), translatable("This NAV rests on a date that has since been restated. Rerun it."))
+WARNING = translatable("Warning")
+CARRIED = Remark(WARNING, translatable("The holdings are those of an earlier statement."))
+LARGE_MOVE = Remark(
+    translatable("Large move"), translatable("The price has moved by this many percent since the last date.")
+)
+OUTSIDE_CORRIDOR = Remark(
+    translatable("Price centre"), translatable("The published price lies outside our replica's corridor.")
+)
+NSD_OUTSIDE_CORRIDOR = Remark(
+    translatable("Price centre"), translatable("The supplied NSD price lies outside our replica's corridor.")
+)
+NEAR_EDGE = Remark(
+    translatable("Adequacy"), translatable("The price with accrued interest is near the edge of its adequate range.")
+)
+# What a check finds in a line: remarks, each with its figures.
+Remarks = Iterator[tuple[Remark, Sequence[Decimal]]]
 
 
 class Notice(NamedTuple):
-    """A fixed sentence, and the lines that it is about, each with its figures."""
+    """A remark, and the lines that it is about, each with its figures."""
 
     topic: str
     sentence: str
@@ -71,7 +106,7 @@ class Report:
     def history(self) -> list[tuple[date, Decimal, Decimal]]:
         """Date, NAV and unit price."""
         return [
-            *((each.date, each.nav, each.unit_price) for each in self.earlier),
+            *((past.date, past.nav, past.unit_price) for past in self.earlier),
             (self.nav.date, self.nav.nav, self.nav.unit_price),
         ]
 
@@ -107,78 +142,67 @@ class Report:
 
     @cached_property
     def notices(self) -> list[Notice]:
-        found: dict[tuple[str, str], list[tuple[Position, Sequence[Decimal]]]] = defaultdict(list)
+        found: dict[Remark, list[tuple[Position, Sequence[Decimal]]]] = defaultdict(list)
         if self.version.is_stale:
-            found["Stale", "This NAV rests on a date that has since been restated. Rerun it."] = []
+            found[STALE] = []
         if self.nav.statement_date < self.nav.date:
-            found["Warning", "The holdings are those of an earlier statement."] = []
+            found[CARRIED] = []
         for check in (_warnings, self._large_moves, _near_edge, self._outside_corridor):
             for line in self.nav.positions:
-                for topic, sentence, figures in check(line):
-                    found[topic, sentence].append((line, figures))
-        return [Notice(*heading, lines) for heading, lines in found.items()]
+                for remark, figures in check(line):
+                    found[remark].append((line, figures))
+        return [Notice(remark.topic, remark.sentence, lines) for remark, lines in found.items()]
 
-    def _large_moves(self, line: Position) -> Iterator[tuple[str, str, Sequence[Decimal]]]:
-        if abs(move := self.price_moves_pct.get(line.key, Decimal(0))) >= (
-            LARGE_BOND_MOVE_PCT if line.face else LARGE_OTHER_MOVE_PCT
-        ):
-            yield "Large move", "The price has moved by this many percent since the last date.", [move]
+    def _large_moves(self, line: Position) -> Remarks:
+        move_pct = self.price_moves_pct.get(line.key, Decimal(0))
+        if abs(move_pct) >= (LARGE_BOND_MOVE_PCT if line.face else LARGE_OTHER_MOVE_PCT):
+            yield LARGE_MOVE, [move_pct]
 
-    def _outside_corridor(self, line: Position) -> Iterator[tuple[str, str, Sequence[Decimal]]]:
+    def _outside_corridor(self, line: Position) -> Remarks:
         replica = self.centre.get(line.secid or "")
         if not replica or replica.low is None or replica.high is None:
             return
-        if line.price is not None and not replica.low <= line.price <= replica.high:
-            yield (
-                "Price centre",
-                "The published price lies outside our replica's corridor.",
-                [line.price, replica.low, replica.high],
-            )
-        nsd = line.trail.facts.get(facts.NSD_PRICE)
-        if nsd and not replica.low <= Decimal(nsd) <= replica.high:
-            yield (
-                "Price centre",
-                "The supplied NSD price lies outside our replica's corridor.",
-                [Decimal(nsd), replica.low, replica.high],
-            )
+        prices = {OUTSIDE_CORRIDOR: line.price, NSD_OUTSIDE_CORRIDOR: line.trail.evidence.get(facts.NSD_PRICE)}
+        for remark, price in prices.items():
+            if price is not None and not replica.low <= price <= replica.high:
+                yield remark, [price, replica.low, replica.high]
 
     @cached_property
     def assumptions(self) -> dict[str, list[Position]]:
+        """The lines that rest on each assumption."""
         used = defaultdict(list)
         for line in self.nav.positions:
-            for text in dict.fromkeys(line.trail.assumptions.values()):
+            for text in dict.fromkeys(line.trail.evidence.assumptions.values()):
                 used[text].append(line)
         return dict(used)
 
     @property
     def yield_points(self) -> list[YieldPoint]:
-        """Rouble bonds: a modelled one at its discount rate, a fixed-coupon traded one at the exchange's yield."""
-        points = []
-        for line in self.nav.positions:
-            if line.face and line.currency == RUB:
-                own, every = line.trail.attempts[-1].facts, line.trail.facts
-                if facts.DISCOUNT_RATE in own and facts.TERM in own:
-                    points.append(YieldPoint(line, Decimal(own[facts.TERM]), Decimal(own[facts.DISCOUNT_RATE])))
-                elif facts.EXCHANGE_YIELD in every and facts.COUPON_KIND not in every:
-                    years = round_to(Decimal(every[facts.EXCHANGE_DURATION]) / DAYS_IN_YEAR, 4)
-                    points.append(YieldPoint(line, years, Decimal(every[facts.EXCHANGE_YIELD])))
-        return points
+        rouble_bonds = [line for line in self.nav.positions if line.face and line.currency == RUB]
+        return [point for line in rouble_bonds if (point := _yield_point(line))]
 
 
-def _warnings(line: Position) -> Iterator[tuple[str, str, Sequence[Decimal]]]:
+def _yield_point(bond: Position) -> YieldPoint | None:
+    """A modelled bond stands at its discount rate, and a traded one with fixed coupons at the exchange's yield."""
+    winner, all_steps = bond.trail.attempts[-1].evidence, bond.trail.evidence
+    years, rate_pct = winner.get(facts.TERM_YEARS), winner.get(facts.DISCOUNT_RATE_PCT)
+    if years is not None and rate_pct is not None:
+        return YieldPoint(bond, years, rate_pct)
+    days, yield_pct = all_steps.get(facts.EXCHANGE_DURATION_DAYS), all_steps.get(facts.EXCHANGE_YIELD_PCT)
+    if days is not None and yield_pct is not None and facts.COUPON_KIND not in all_steps:
+        return YieldPoint(bond, round_to(days / DAYS_IN_YEAR, 4), yield_pct)
+    return None
+
+
+def _warnings(line: Position) -> Remarks:
     for warning in line.trail.warnings:
-        yield "Warning", warning, []
+        yield Remark(WARNING, warning.text), []
 
 
-def _near_edge(line: Position) -> Iterator[tuple[str, str, Sequence[Decimal]]]:
-    own = line.trail.attempts[-1].facts
-    if facts.TESTED in own:
-        price, lowest, highest = (
-            Decimal(own[label]) for label in (facts.TESTED, facts.LOWEST_ADEQUATE, facts.HIGHEST_ADEQUATE)
-        )
-        if min(price - lowest, highest - price) <= EDGE_SHARE_OF_RANGE * (highest - lowest):
-            yield (
-                "Adequacy",
-                "The price with accrued interest is near the edge of its adequate range.",
-                [price, lowest, highest],
-            )
+def _near_edge(line: Position) -> Remarks:
+    winner = line.trail.attempts[-1].evidence
+    price, lowest, highest = map(winner.get, (facts.TESTED_PRICE, facts.LOWEST_ADEQUATE, facts.HIGHEST_ADEQUATE))
+    if price is None or lowest is None or highest is None:
+        return
+    if min(price - lowest, highest - price) <= EDGE_SHARE_OF_RANGE * (highest - lowest):
+        yield NEAR_EDGE, [price, lowest, highest]

@@ -1,40 +1,61 @@
 """English and Russian: sentences, numbers and dates. A sentence with no translation stays in English."""
 
+import io
 import re
-import tomllib
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cache
+from gettext import GNUTranslations, NullTranslations
 
 from pipeline import bundled
+from pipeline.records.evidence import Finding
 
+CATALOGUES = bundled.PACKAGE / "reports" / "locale"
+SOURCE_LANGUAGE = "en"
 QUALIFIED = re.compile(r"(.+?) \[(.+)\]")
 NO_BREAK_SPACE, MINUS = "\u00a0", "\u2212"
 
 
 @cache
-def russian() -> dict[str, str]:
-    return tomllib.loads((bundled.PACKAGE / "reports" / "russian.toml").read_text(encoding="utf-8"))
+def _translations(code: str) -> NullTranslations:
+    """The .po file is compiled in memory, so no .mo file can be out of date."""
+    if code == SOURCE_LANGUAGE:
+        return NullTranslations()
+    from babel.messages import mofile, pofile  # slow to import
+
+    compiled = io.BytesIO()
+    with (CATALOGUES / f"{code}.po").open("rb") as catalogue:
+        mofile.write_mo(compiled, pofile.read_po(catalogue))
+    compiled.seek(0)
+    return GNUTranslations(compiled)
 
 
 class Language:
+    """Call it to translate a text. Templates and reports know it as `t`."""
+
     def __init__(self, code: str) -> None:
         self.code = code
-        self._sentences = russian() if code == "ru" else {}
+        self._translations = _translations(code)
+
+    def _translated(self, text: str) -> str | None:
+        # For an empty text gettext gives the catalogue's header.
+        translated = self._translations.gettext(text) if text else text
+        return None if translated == text else translated
 
     def __call__(self, text: str) -> str:
         """A label's qualifier, in brackets, is translated apart from it."""
-        if text not in self._sentences and (parts := QUALIFIED.fullmatch(text)):
-            return f"{self(parts[1])} [{self(parts[2])}]"
-        return self._sentences.get(text, text)
+        if translated := self._translated(text):
+            return translated
+        parts = QUALIFIED.fullmatch(text)
+        return f"{self(parts[1])} [{self(parts[2])}]" if parts else text
 
     def clause(self, text: str) -> str:
-        """Clauses mix words and numbers freely, so they go word by word."""
-        return self._sentences.get(text) or re.sub(r"[A-Za-z]{2,}(?: [a-z]{4,})?", self._clause_words, text)
+        """Clauses mix words and numbers freely, so one that is not translated whole goes by one or two words."""
+        return self._translated(text) or re.sub(r"[A-Za-z]{2,}(?: [a-z]{4,})?", self._clause_words, text)
 
     def _clause_words(self, words: re.Match[str]) -> str:
-        return self._sentences.get(words[0]) or " ".join(map(self, words[0].split()))
+        return self._translated(words[0]) or " ".join(map(self, words[0].split()))
 
     def number(self, value: Decimal | float | str | None, places: int | None = None, signed: bool = False) -> str:
         if value is None:
@@ -47,16 +68,16 @@ class Language:
 
     def figures(self, values: Sequence[Decimal]) -> str:
         """A figure, and the range that it is held against, if any."""
-        shown = [self.number(each, 2) for each in values]
+        shown = [self.number(value, 2) for value in values]
         return "{} ({} – {})".format(*shown) if len(shown) == 3 else "".join(shown)
 
     def day(self, value: date | str) -> str:
         return ".".join(reversed(str(value).split("-"))) if self.code == "ru" else str(value)
 
-    def fact(self, value: str) -> str:
-        if re.fullmatch(r"\d{4}-\d\d-\d\d", value):
-            return self.day(value)
-        if re.fullmatch(r"-?\d+\.\d+", value):
-            return self.number(value)
-        words = value.split(", ")
-        return ", ".join(map(self, words)) if all(word in self._sentences for word in words) else self(value)
+    def value_of(self, finding: Finding) -> str:
+        if isinstance(finding.value, date):
+            return self.day(finding.value)
+        if isinstance(finding.value, Decimal) and "." in finding.text:
+            return self.number(finding.value)
+        words = finding.text.split(", ")
+        return ", ".join(map(self, words)) if all(map(self._translated, words)) else self(finding.text)

@@ -5,7 +5,7 @@ from functools import cache
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pipeline.reports import charts
-from pipeline.reports.content import Report
+from pipeline.reports.content import CAUSES, Report
 from pipeline.reports.language import Language
 
 
@@ -27,6 +27,7 @@ def render_page(report: Report, language: Language) -> bytes:
         .render(
             report=report,
             t=language,
+            causes=CAUSES,
             frame=charts,
             history_charts=charts.history_charts(report, language),
             market_charts=[chart for draw in charts.MARKET_CHARTS if (chart := draw(report, language))],

@@ -7,9 +7,9 @@ from datetime import date
 from decimal import Decimal
 
 from pipeline.nav.comparison import Comparison, Pair, share_pct
+from pipeline.records.attempt import Attempt
 from pipeline.records.market import CentrePrice
 from pipeline.records.nav import Failure, Nav, Position
-from pipeline.records.trail import Attempt
 from pipeline.reports.tables import Table, money, plain, printable
 
 POSITION_COLUMNS = ("date", "kind", "id", "quantity", "level", "type", "price", "accrued", "value", "currency", "name")
@@ -51,7 +51,7 @@ def warning_lines(nav: Nav) -> list[str]:
     holdings: dict[str, list[str]] = {}
     for line in nav.positions:
         for warning in line.trail.warnings:
-            holdings.setdefault(warning, []).append(line.id)
+            holdings.setdefault(warning.text, []).append(line.id)
     return [printable(f"{nav.fund} {nav.date}: {_some(names)}: {warning}") for warning, names in holdings.items()]
 
 
@@ -72,7 +72,7 @@ def explanation(line: Position, currency: str) -> str:
         f"value {money(line.value)} {currency}" + (f", level {line.level}, type {line.type}" if line.type else ""),
         ", ".join(f"{label} {plain(figure)}" for label, figure in figures.items() if figure is not None),
     ]
-    lines = [each for each in heading if each]
+    lines = [text for text in heading if text]
     for number, attempt in enumerate(line.trail.attempts, 1):
         lines += ["", *_attempt_lines(number, attempt)]
     return "\n".join(map(printable, lines))
@@ -81,20 +81,17 @@ def explanation(line: Position, currency: str) -> str:
 def _attempt_lines(number: int, attempt: Attempt) -> Iterator[str]:
     yield f"{number}. {attempt.step} [{attempt.clause}]: {attempt.verdict}"
     yield f"   {attempt.reason}"
-    width = max(map(len, attempt.facts), default=0)
-    yield from (f"     {label.ljust(width)}  {value}" for label, value in attempt.facts.items())
-    if attempt.flows:
-        flows = Table(
-            ("payment date", "interest", "principal"),
-            [(day, *map(Decimal, amounts)) for day, *amounts in attempt.flows],
-        )
+    evidence = attempt.evidence
+    width = max((len(finding.label) for finding in evidence), default=0)
+    for finding in evidence:
+        yield f"     {finding.label.ljust(width)}  {finding.text}"
+    if evidence.flows:
+        flows = Table(("payment date", "interest", "principal"), evidence.flows)
         yield from textwrap.indent(flows.render(), "     ").splitlines()
-    notes = [
-        *(f"assumed ({name}): {text}" for name, text in attempt.assumptions.items()),
-        *(f"warning: {each}" for each in attempt.warnings),
-    ]
-    for note in notes:
-        yield from textwrap.wrap(note, WIDTH, initial_indent="   ", subsequent_indent="     ")
+    remarks = [f"assumed ({name}): {text}" for name, text in evidence.assumptions.items()]
+    remarks += [f"warning: {warning}" for warning in evidence.warnings]
+    for remark in remarks:
+        yield from textwrap.wrap(remark, WIDTH, initial_indent="   ", subsequent_indent="     ")
 
 
 def centre_working(row: CentrePrice, on: date) -> str:
@@ -111,7 +108,7 @@ def centre_working(row: CentrePrice, on: date) -> str:
         f"method {row.method}: {row.price}, corridor {row.low} to {row.high}, z-spread {row.z_spread_bp} bp",
     ]
     for label, value in working.items():
-        parts = [f"{name} {each}" for name, each in value.items()] if isinstance(value, dict) else value
+        parts = [f"{name} {part}" for name, part in value.items()] if isinstance(value, dict) else value
         lines.append(
             f"  {label}: {', '.join(map(plain, parts)) if isinstance(parts, list) else plain(value) or 'none'}"
         )

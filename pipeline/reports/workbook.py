@@ -11,12 +11,11 @@ from openpyxl.styles import Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
-from pipeline.reports.content import Report
+from pipeline.reports.content import CAUSES, Report
 from pipeline.reports.language import Language
 from pipeline.reports.tables import Table, plain, printable
 
 WIDEST_COLUMN = 70
-CAUSES = ("Prices", "Accruals", "Exchange rates", "Holdings and cash flows", "Fees")
 
 
 def table_workbook(tables: Mapping[str, Table], plotted: Mapping[str, int] | None = None) -> bytes:
@@ -48,7 +47,7 @@ def _fill(sheet: Worksheet, table: Table) -> None:
             if row_number == 1:
                 cell.font = Font(bold=True)
     for at, heading in enumerate(table.columns):
-        width = max(len(plain(each)) for each in (heading, *(row[at] for row in table.rows)))
+        width = max(len(plain(cell)) for cell in (heading, *(row[at] for row in table.rows)))
         sheet.column_dimensions[get_column_letter(at + 1)].width = min(width + 5, WIDEST_COLUMN)
     sheet.freeze_panes = "A2"
     sheet.auto_filter.ref = sheet.dimensions
@@ -70,142 +69,128 @@ def _chart(sheet: Worksheet, table: Table, column_count: int) -> ScatterChart:
 
 
 def render_workbook(report: Report, t: Language) -> bytes:
-    tables = {"Summary": _summary(report, t), **_position_tables(report, t), **_market_tables(report)}
-    translated = {t(title): Table([t(name) for name in table.columns], table.rows) for title, table in tables.items()}
-    plotted = {"History": 1, "G-curve": 2, "Spreads": len(tables["Spreads"].columns) - 1, "Inflation": 1}
-    return table_workbook(translated, {t(title): count for title, count in plotted.items()})
+    spreads = _spreads(report, t)
+    sheets = {
+        t("Summary"): _summary(report, t),
+        t("Needs attention"): _attention(report, t),
+        t("Positions"): _positions(report, t),
+        t("Transfers between levels"): _transfers(report, t),
+        t("Trail"): _trail(report, t),
+        t("Cash flows"): _cash_flows(report, t),
+        t("History"): _history(report, t),
+        t("G-curve"): _curve(report, t),
+        t("Spreads"): spreads,
+        t("Inflation"): _inflation(report, t),
+    }
+    plotted = {t("History"): 1, t("G-curve"): 2, t("Spreads"): len(spreads.columns) - 1, t("Inflation"): 1}
+    return table_workbook(sheets, plotted)
 
 
 def _summary(report: Report, t: Language) -> Table:
     nav, version = report.nav, report.version
     figures: dict[str, object] = {
-        "Fund": version.fund_name,
-        "Date": nav.date,
-        "version": version.version,
-        "rulebook": version.rulebook,
-        "Currency": nav.currency,
-        "Assets": nav.assets,
-        "Liabilities": nav.liabilities,
-        "NAV": nav.nav,
-        "units": nav.units,
-        "Unit price": nav.unit_price,
-        "Average annual NAV": nav.average_annual_nav,
+        t("Fund"): version.fund_name,
+        t("Date"): nav.date,
+        t("version").capitalize(): version.version,
+        t("rulebook").capitalize(): version.rulebook,
+        t("Currency"): nav.currency,
+        t("Assets"): nav.assets,
+        t("Liabilities"): nav.liabilities,
+        t("NAV"): nav.nav,
+        t("units").capitalize(): nav.units,
+        t("Unit price"): nav.unit_price,
+        t("Average annual NAV"): nav.average_annual_nav,
     }
-    rows: list[tuple[str, object]] = [
-        (t(label)[:1].upper() + t(label)[1:], value) for label, value in figures.items() if value is not None
-    ]
-    rows += [(f"{t('Level')} {each.level}" if each.level else t("At amount"), each.value) for each in report.levels]
+    rows = [(label, value) for label, value in figures.items() if value is not None]
+    rows += [(f"{t('Level')} {share.level}" if share.level else t("At amount"), share.value) for share in report.levels]
     if report.previous and report.attribution:
         rows.append((f"{t('Change in NAV')} {t('since')} {t.day(report.previous.date)}", nav.nav - report.previous.nav))
         rows += [(f"– {t(cause)}", amount) for cause, amount in zip(CAUSES, report.attribution, strict=True)]
-    return Table(("Item", "Figure"), rows)
+    return Table((t("Item"), t("Figure")), rows)
 
 
-def _position_tables(report: Report, t: Language) -> dict[str, Table]:
-    lines = report.nav.positions
-    attention = [
-        (t(notice.topic), holding, t(notice.sentence), figures)
-        for notice in report.notices
-        for holding, figures in [(line.id, t.figures(own)) for line, own in notice.lines] or [("", "")]
-    ]
-    attention += [(t("Assumed"), line.id, t(text), "") for text, own in report.assumptions.items() for line in own]
-    attempts = [(line, attempt) for line in lines for attempt in line.trail.attempts]
-    return {
-        "Needs attention": Table(("Topic", "Code", "Note", "Figures"), attention),
-        "Positions": Table(
-            (
-                "Kind",
-                "Code",
-                "Name",
-                "Quantity",
-                "Level",
-                "Valuation type",
-                "Price",
-                "Accrued",
-                "Currency",
-                "Exchange rate",
-                "Value",
-            ),
-            [
-                (
-                    t(x.kind),
-                    x.id,
-                    x.name,
-                    x.quantity,
-                    x.level,
-                    x.type,
-                    x.price,
-                    x.accrued,
-                    x.currency,
-                    x.exchange_rate,
-                    x.value,
-                )
-                for x in lines
-            ],
-        ),
-        "Transfers between levels": Table(
-            ("Code", "Before", "After", "Value"),
-            [
-                (pair.line.id, pair.before and pair.before.type, pair.line.type, pair.line.value)
-                for pair in report.transfers
-            ],
-        ),
-        "Trail": Table(
-            ("Code", "Step", "Clause", "Verdict", "Note", "Input", "Figure"),
-            [
-                (
-                    line.id,
-                    attempt.step,
-                    t.clause(attempt.clause),
-                    t(attempt.verdict),
-                    t(attempt.reason),
-                    t(label),
-                    t.fact(value),
-                )
-                for line, attempt in attempts
-                for label, value in attempt.facts.items() or [("", "")]
-            ],
-        ),
-        "Cash flows": Table(
-            ("Code", "Payment date", "Interest", "Principal"),
-            [
-                (name, date.fromisoformat(day), Decimal(interest), Decimal(principal))
-                for name, flows in {line.id: attempt.flows for line, attempt in attempts if attempt.flows}.items()
-                for day, interest, principal in flows
-            ],
-        ),
+def _attention(report: Report, t: Language) -> Table:
+    rows = []
+    for notice in report.notices:
+        rows += [(t(notice.topic), line.id, t(notice.sentence), t.figures(figures)) for line, figures in notice.lines]
+        if not notice.lines:
+            rows.append((t(notice.topic), "", t(notice.sentence), ""))
+    for text, lines in report.assumptions.items():
+        rows += [(t("Assumed"), line.id, t(text), "") for line in lines]
+    return Table((t("Topic"), t("Code"), t("Note"), t("Figures")), rows)
+
+
+def _positions(report: Report, t: Language) -> Table:
+    fields = {
+        t("Code"): "id",
+        t("Name"): "name",
+        t("Quantity"): "quantity",
+        t("Level"): "level",
+        t("Valuation type"): "type",
+        t("Price"): "price",
+        t("Accrued"): "accrued",
+        t("Currency"): "currency",
+        t("Exchange rate"): "exchange_rate",
+        t("Value"): "value",
     }
+    rows = [(t(line.kind), *(getattr(line, field) for field in fields.values())) for line in report.nav.positions]
+    return Table((t("Kind"), *fields), rows)
 
 
-def _market_tables(report: Report) -> dict[str, Table]:
+def _transfers(report: Report, t: Language) -> Table:
+    rows = [
+        (pair.line.id, pair.before and pair.before.type, pair.line.type, pair.line.value) for pair in report.transfers
+    ]
+    return Table((t("Code"), t("Before"), t("After"), t("Value")), rows)
+
+
+def _trail(report: Report, t: Language) -> Table:
+    rows = []
+    for line in report.nav.positions:
+        for attempt in line.trail.attempts:
+            step = (line.id, attempt.step, t.clause(attempt.clause), t(attempt.verdict), t(attempt.reason.text))
+            inputs = [(t(finding.label), t.value_of(finding)) for finding in attempt.evidence] or [("", "")]
+            rows += [(*step, label, figure) for label, figure in inputs]
+    return Table((t("Code"), t("Step"), t("Clause"), t("Verdict"), t("Note"), t("Input"), t("Figure")), rows)
+
+
+def _cash_flows(report: Report, t: Language) -> Table:
+    """Those of the last step that discounted any."""
+    rows = []
+    for line in report.nav.positions:
+        discounted = [attempt.evidence.flows for attempt in line.trail.attempts if attempt.evidence.flows]
+        if discounted:
+            rows += [(line.id, flow.day, flow.interest, flow.principal) for flow in discounted[-1]]
+    return Table((t("Code"), t("Payment date"), t("Interest"), t("Principal")), rows)
+
+
+def _history(report: Report, t: Language) -> Table:
+    rows = [(day, unit_price, nav) for day, nav, unit_price in report.history]
+    return Table((t("Date"), t("Unit price"), t("NAV")), rows)
+
+
+def _curve(report: Report, t: Language) -> Table:
     curve = [
         (Decimal(row["term_years"]), Decimal(row["rate_pct"]), None, None) for row in report.analysis.get("curve", ())
     ]
-    groups = [row for row in report.analysis.get("spreads", ()) if row["daily_bp"]]
-    return {
-        "History": Table(
-            ("Date", "Unit price", "NAV"), [(day, unit_price, nav) for day, nav, unit_price in report.history]
-        ),
-        "G-curve": Table(
-            ("Term, years", "G-curve", "Yield, %", "Code"),
-            [*curve, *((years, None, pct, line.id) for line, years, pct in report.yield_points)],
-        ),
-        "Spreads": Table(
-            ("Date", *(name for row in groups for name in (row["group"], f"median [{row['group']}]"))),
-            [
-                (
-                    date.fromisoformat(day),
-                    *(Decimal(bp) for row in groups for bp in (row["daily_bp"][day], row["median_bp"])),
-                )
-                for day in (sorted(groups[0]["daily_bp"]) if groups else ())
-            ],
-        ),
-        "Inflation": Table(
-            ("Year", "Implied inflation, % a year"),
-            [
-                (year, Decimal(row["rate_pct"]))
-                for row in report.analysis.get("inflation", ())
-                for year in range(row["from_year"], row["to_year"] + 1)
-            ],
-        ),
-    }
+    holdings = [(years, None, yield_pct, line.id) for line, years, yield_pct in report.yield_points]
+    return Table((t("Term, years"), t("G-curve"), t("Yield, %"), t("Code")), [*curve, *holdings])
+
+
+def _spreads(report: Report, t: Language) -> Table:
+    groups = [group for group in report.analysis.get("spreads", ()) if group["daily_bp"]]
+    columns = [t("Date")]
+    for group in groups:
+        columns += [group["group"], f"{t('median')} [{group['group']}]"]
+    rows = []
+    for day in sorted(groups[0]["daily_bp"]) if groups else ():
+        spreads_bp = [Decimal(bp) for group in groups for bp in (group["daily_bp"][day], group["median_bp"])]
+        rows.append((date.fromisoformat(day), *spreads_bp))
+    return Table(columns, rows)
+
+
+def _inflation(report: Report, t: Language) -> Table:
+    rows = []
+    for period in report.analysis.get("inflation", ()):
+        rows += [(year, Decimal(period["rate_pct"])) for year in range(period["from_year"], period["to_year"] + 1)]
+    return Table((t("Year"), t("Implied inflation, % a year")), rows)

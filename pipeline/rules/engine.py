@@ -1,104 +1,166 @@
-"""Runs a cascade: each step takes the holdings still unpriced, and gives each a price or a reason."""
+"""Runs cascades: each step takes the holdings still unpriced, and gives each a price or a reason."""
 
-from __future__ import annotations
+from collections import defaultdict
+from collections.abc import Collection, Iterable, Sequence
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+from typing import Any
 
-from collections.abc import Collection, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from pipeline.errors import CannotModel, Unavailable
+from pipeline.instruments.security import Security
+from pipeline.market.view import Market
+from pipeline.maths.discounting import Payments, rounded_pvs
+from pipeline.records import facts
+from pipeline.records.attempt import Attempt, Verdict
+from pipeline.records.evidence import Evidence, Message
+from pipeline.records.tables.prices import PriceSource
+from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Priced, Valuation
+from pipeline.rules.context import PricingContext
+from pipeline.rules.rulebook import Rulebook
+from pipeline.rules.services.securities import Securities
+from pipeline.rules.step import Step
 
-from pipeline.errors import CannotModel, FairnavError, Unavailable
-from pipeline.instruments.security import AssetClass
-from pipeline.maths.discounting import rounded_pvs
-from pipeline.records.trail import Attempt, Trail, Verdict
-from pipeline.rules.step import Discount, Outcome, Passed, Price, Priced, Step
-
-if TYPE_CHECKING:
-    from pipeline.rules.day import Day
-
-
-@dataclass(eq=False)
-class Valuation:
-    """A price, or the error that explains why there is none; with neither, no step applied."""
-
-    subject: Any
-    attempts: list[Attempt] = field(default_factory=list)
-    price: Price | None = None
-    blocked_by: Unavailable | None = None
-    remedies: list[str] = field(default_factory=list)
-    _trail: Trail | None = None
-
-    @property
-    def trail(self) -> Trail:
-        if self._trail is None:
-            self._trail = Trail(*self.attempts)
-        return self._trail
-
-    @property
-    def error(self) -> FairnavError:
-        if self.blocked_by:
-            return self.blocked_by
-        if not self.attempts:
-            return Unavailable(
-                "The rulebook has no steps for this kind of holding", "Add a cascade in a rulebook of your own."
-            )
-        tried = " ".join(f"[{each.step}] {each.facts.get('cause', each.reason).rstrip('.')}." for each in self.attempts)
-        return Unavailable(f"No step gives a price. {tried}", " ".join(dict.fromkeys(self.remedies)))
-
-    def found(self) -> Price | None:
-        """For a step that builds on this valuation: a blocked one blocks that step too."""
-        if self.blocked_by:
-            raise self.blocked_by
-        return self.price
+CANNOT_PROJECT = Message("cannot_project", "The bond's payments cannot be projected.")
+DEFAULT_FLAG = Message("default_flag", "MOEX flags a default, undated, but the book has no impairment judgement.")
 
 
-def run_cascade(
-    day: Day, asset_class: AssetClass, subjects: Sequence[Any], only: Collection[str] = ()
-) -> list[Valuation]:
-    valuations = [Valuation(subject) for subject in subjects]
-    unpriced = valuations
-    for name in day.rules.cascades.get(asset_class, ()):
-        if unpriced and (not only or name in only):
-            _run_step(day, name, day.rules.steps[name], unpriced)
-            unpriced = [each for each in unpriced if each.attempts[-1].verdict == Verdict.PASSED]
-    return valuations
+class Pricer:
+    """One rulebook on one date. It prices each security once, for all the funds that hold it."""
 
+    def __init__(
+        self,
+        market: Market,
+        rulebook: Rulebook,
+        without_quotes: bool = False,
+        on: date | None = None,
+        securities: Securities | None = None,
+    ) -> None:
+        self.market = market
+        self.without_quotes = without_quotes
+        self.on = on or market.on
+        self.rules = rulebook.in_force(self.on)
+        self.securities = securities or Securities(market, self.on)
+        self.context = PricingContext.build(market, self.on, self.rules, self.securities, self, without_quotes)
+        self._rulebook = rulebook
+        self._by_date = {self.on: self}
+        self._valuations: dict[tuple[str, Sequence[str]], Valuation] = {}
+        self._in_progress: set[tuple[str, Sequence[str]]] = set()
 
-def _run_step(day: Day, name: str, step: Step, batch: Sequence[Valuation]) -> None:
-    requests: list[tuple[Valuation, Discount]] = []
-    for valuation in batch:
-        notes = Attempt(name, step.clause)
-        valuation.attempts.append(notes)
-        outcome: Outcome | Unavailable
-        try:
-            outcome = step.price(valuation.subject, day, notes)
-        except Unavailable as error:
-            outcome = error
-        if isinstance(outcome, Discount):
-            requests.append((valuation, outcome))
+    def on_date(self, on: date) -> "Pricer":
+        if on not in self._by_date:
+            other = Pricer(self.market, self._rulebook, self.without_quotes, on, self.securities.on_date(on))
+            other._by_date = self._by_date
+            self._by_date[on] = other
+        return self._by_date[on]
+
+    def value(self, security: Security, only: Sequence[str] = ()) -> Valuation:
+        """By the security's whole cascade, or by just the named steps of it."""
+        key = security.secid, only
+        if key not in self._valuations:
+            if key in self._in_progress:
+                raise Unavailable(
+                    f"The price of {security.secid} depends on itself",
+                    "Break the circle in relations.csv or analogues.csv.",
+                )
+            self._in_progress.add(key)
+            try:
+                self.value_all([security], only)
+            finally:
+                self._in_progress.remove(key)
+        return self._valuations[key]
+
+    def value_all(self, securities: Iterable[Security], only: Sequence[str] = ()) -> None:
+        """Price in batches those not yet priced, which is much faster than one by one."""
+        by_class: dict[str, dict[str, Security]] = defaultdict(dict)
+        for security in securities:
+            if (security.secid, only) not in self._valuations:
+                by_class[security.asset_class][security.secid] = security
+        for asset_class, by_secid in by_class.items():
+            valuations = self.run_cascade(asset_class, list(by_secid.values()), only)
+            for secid, valuation in zip(by_secid, valuations, strict=True):
+                self._valuations[secid, only] = valuation
+
+    def run_cascade(self, asset_class: str, holdings: Sequence[Any], only: Collection[str] = ()) -> list[Valuation]:
+        valuations = [Valuation() for _ in holdings]
+        unpriced = list(zip(holdings, valuations, strict=True))
+        for name in self.rules.cascades.get(asset_class, ()):
+            if only and name not in only:
+                continue
+            answers = _ask(self.rules.steps[name], [holding for holding, _ in unpriced], self.context)
+            for (holding, valuation), answer in zip(unpriced, answers, strict=True):
+                self._record(name, holding, answer, valuation)
+            unpriced = [pair for pair, answer in zip(unpriced, answers, strict=True) if isinstance(answer, Declined)]
+            if not unpriced:
+                break
+        return valuations
+
+    def _record(self, name: str, holding: Any, answer: Priced | Declined | Unavailable, valuation: Valuation) -> None:
+        clause = self.rules.steps[name].clause
+        if isinstance(answer, Priced):
+            answer.evidence.assume(self.rules.assumed_under(f"steps.{name}"))
+            if isinstance(holding, Security):
+                self._add_standing_evidence(holding, answer.evidence)
+            valuation.price = answer.price
+            valuation.attempts.append(Attempt(name, clause, Verdict.PRICED, answer.reason, answer.evidence))
+        elif isinstance(answer, Declined):
+            valuation.remedies += [answer.remedy] if answer.remedy else []
+            valuation.attempts.append(Attempt(name, clause, Verdict.DECLINED, answer.reason, answer.evidence))
         else:
-            _record(day, valuation, outcome)
+            valuation.blocked_by = answer
+            valuation.attempts.append(
+                Attempt(name, clause, Verdict.BLOCKED, Message("blocked", str(answer)), Evidence())
+            )
 
-    payments = [request.payments for _, request in requests for _ in request.rates_pct]
-    values = iter(rounded_pvs(payments, [rate for _, request in requests for rate in request.rates_pct]))
-    for valuation, request in requests:
+    def _add_standing_evidence(self, security: Security, evidence: Evidence) -> None:
+        """What holds however a security is priced goes with the step that won."""
+        if security.listed:
+            with suppress(Unavailable):  # the price did not need the day's results
+                for warning in self.context.trading.market_of(security).warnings(self.on, security.secid):
+                    evidence.warn(warning)
+        if security.is_bond:
+            evidence.include(self.securities.bond(security).evidence)
+            # Noted even where an earlier step won, so that the report can hold it against the price centre.
+            for row in self.market.book.prices.known(security.ids, self.on, since=self.on):
+                if row.source is PriceSource.NSD:
+                    evidence.add(facts.NSD_PRICE, row.price)
+        if security.default_flag and not self.context.credit.is_impaired(security.all_ids):
+            evidence.warn(DEFAULT_FLAG)
+
+
+def _ask(step: Step, holdings: Sequence[Any], context: PricingContext) -> list[Priced | Declined | Unavailable]:
+    """The step's last word on each holding. All the present values that it asks for are worked out in one go."""
+    answers: list[Answer | Unavailable] = []
+    payments: list[Payments] = []
+    rates_pct: list[Decimal] = []
+    for holding in holdings:
         try:
-            _record(day, valuation, request.conclude([next(values) for _ in request.rates_pct]))
+            answer = step.price(holding, context)
         except Unavailable as error:
-            _record(day, valuation, error)
+            answers.append(_declined_or_blocked(error))
+            continue
+        answers.append(answer)
+        if isinstance(answer, NeedsPresentValues):
+            payments += [answer.payments] * len(answer.rates_pct)
+            rates_pct += answer.rates_pct
+
+    present_values = iter(rounded_pvs(payments, rates_pct))
+    final: list[Priced | Declined | Unavailable] = []
+    for first_answer in answers:
+        if not isinstance(first_answer, NeedsPresentValues):
+            final.append(first_answer)
+            continue
+        try:
+            final.append(first_answer.conclude([next(present_values) for _ in first_answer.rates_pct]))
+        except Unavailable as error:
+            final.append(_declined_or_blocked(error))
+    return final
 
 
-def _record(day: Day, valuation: Valuation, outcome: Priced | Passed | Unavailable) -> None:
-    notes = valuation.attempts[-1]
-    if isinstance(outcome, CannotModel):
-        notes.note("cause", outcome.cause)
-        outcome = Passed("The bond's payments cannot be projected.", outcome.remedy)
-    if isinstance(outcome, Priced):
-        notes.verdict, notes.reason, valuation.price = Verdict.PRICED, outcome.reason, outcome.price
-        day.rules.note_assumptions(notes, f"steps.{notes.step}")
-        day.finish_notes(valuation.subject, notes)
-    elif isinstance(outcome, Passed):
-        notes.verdict, notes.reason = Verdict.PASSED, outcome.reason
-        if outcome.remedy:
-            valuation.remedies.append(outcome.remedy)
-    else:
-        notes.verdict, notes.reason, valuation.blocked_by = Verdict.BLOCKED, str(outcome), outcome
+def _declined_or_blocked(error: Unavailable) -> Declined | Unavailable:
+    """A bond that no model can value may still have a quote or an appraisal, so that alone does not stop it."""
+    if not isinstance(error, CannotModel):
+        return error
+    evidence = Evidence()
+    evidence.add(facts.CANNOT_MODEL, error.cause)
+    return Declined(CANNOT_PROJECT, evidence, error.remedy)

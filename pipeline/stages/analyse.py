@@ -7,7 +7,8 @@ from typing import Any
 
 from pipeline.errors import Unavailable
 from pipeline.market.curve import PUBLISHED_TERMS_YEARS
-from pipeline.rules.day import Day
+from pipeline.rules.context import PricingContext
+from pipeline.rules.engine import Pricer
 from pipeline.rules.rulebook import Rulebook
 from pipeline.stages.job import Job
 from pipeline.warehouse import versions
@@ -20,21 +21,21 @@ COLUMNS = {
 }
 
 
-def curve_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
-    curve = day.market.curve(day.on)
+def curve_rows(context: PricingContext) -> Iterator[dict[str, Any] | Unavailable]:
+    curve = context.curve
     for term in PUBLISHED_TERMS_YEARS:
         yield {"term_years": term, "rate_pct": curve.rate_pct(term)}
 
 
-def spread_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
-    for group, rule in day.rules.spreads.groups.items():
+def spread_rows(context: PricingContext) -> Iterator[dict[str, Any] | Unavailable]:
+    for group, rule in context.parameters.spreads.groups.items():
         try:
-            lowest, highest = day.spreads.range_bp(group) or (None, None)
-            daily = {str(on): bp for on, bp in day.spreads.daily_bp(group).items()} if rule.indices else {}
+            lowest, highest = context.spreads.range_bp(group) or (None, None)
+            daily = {str(on): bp for on, bp in context.spreads.daily_bp(group).items()} if rule.indices else {}
             yield {
                 "group": group,
                 "min_bp": lowest,
-                "median_bp": day.spreads.median_bp(group),
+                "median_bp": context.spreads.median_bp(group),
                 "max_bp": highest,
                 "daily_bp": daily,
             }
@@ -42,8 +43,8 @@ def spread_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
             yield error
 
 
-def inflation_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
-    for period in day.inflation:
+def inflation_rows(context: PricingContext) -> Iterator[dict[str, Any] | Unavailable]:
+    for period in context.outlook.inflation:
         linker, term_years, curve_pct, real_yield_pct, _ = period.breakeven
         yield {
             "from_year": period.from_year,
@@ -56,7 +57,7 @@ def inflation_rows(day: Day) -> Iterator[dict[str, Any] | Unavailable]:
         }
 
 
-TOPICS: dict[str, Callable[[Day], Iterator[dict[str, Any] | Unavailable]]] = {
+TOPICS: dict[str, Callable[[PricingContext], Iterator[dict[str, Any] | Unavailable]]] = {
     "curve": curve_rows,
     "spreads": spread_rows,
     "inflation": inflation_rows,
@@ -65,16 +66,18 @@ TOPICS: dict[str, Callable[[Day], Iterator[dict[str, Any] | Unavailable]]] = {
 
 @dataclass
 class Analysis:
+    """The rows of each topic, and what kept any of them from being worked out."""
+
     rulebook: str
     on: date
     tables: dict[str, Rows] = field(default_factory=dict)
     problems: dict[str, Unavailable] = field(default_factory=dict)
 
-    def add(self, topic: str, day: Day) -> None:
+    def add(self, topic: str, context: PricingContext) -> None:
         """What cannot be worked out is a problem, and the rest stands."""
         rows = self.tables[topic] = []
         try:
-            for row in TOPICS[topic](day):
+            for row in TOPICS[topic](context):
                 if isinstance(row, Unavailable):
                     self.problems.setdefault(topic, row)
                 else:
@@ -85,11 +88,13 @@ class Analysis:
 
 def analyse(job: Job) -> Iterator[Analysis]:
     """Work out and store each date's figures under every rulebook that a fund uses on it."""
-    in_use: dict[tuple[date, str], Rulebook] = {(on, task.rulebook.name): task.rulebook for on, task in job.tasks()}
+    in_use: dict[tuple[date, str], Rulebook] = {
+        (on, ready.rulebook.name): ready.rulebook for on, ready in job.ready_funds()
+    }
     for (on, name), rulebook in in_use.items():
-        day, analysis = Day(job.market(on), rulebook), Analysis(name, on)
+        context, analysis = Pricer(job.market(on), rulebook).context, Analysis(name, on)
         for topic in TOPICS:
-            analysis.add(topic, day)
+            analysis.add(topic, context)
         if any(analysis.tables.values()):
             with job.warehouse.transaction() as transaction:
                 versions.save_analysis(transaction, name, on, analysis.tables)

@@ -22,7 +22,7 @@ from pipeline.records.market import CentrePrice
 from pipeline.rules.steps.outside_prices import PriceCentre
 from pipeline.sources.catalogue import Download
 from pipeline.sources.http import Reply, SourceDown
-from pipeline.stages.job import Job, Task
+from pipeline.stages.job import Job, ReadyFund
 from pipeline.warehouse import batches
 from pipeline.warehouse.database import to_json
 
@@ -36,7 +36,7 @@ STATE, TRADE_DAYS, INPUTS = "state", "trade days", "input batches"
 def price_centre_where_wanted(job: Job) -> Iterator[Unavailable]:
     """For each date on which a rulebook has the step, or on all if FAIRNAV_PRICE_CENTRE is set. Yields what fails."""
     dates = set()
-    for on, task in job.tasks():
+    for on, task in job.ready_funds():
         rules = task.rulebook.in_force(on)
         steps = (rules.steps[name] for names in rules.cascades.values() for name in names)
         if job.settings.price_centre or any(isinstance(step, PriceCentre) for step in steps):
@@ -91,7 +91,7 @@ def book_codes(job: Job, on: date) -> list[str]:
     codes = list(job.reader.book.securities)
     with suppress(BookError):  # a book with no funds can still use the price centre
         for fund_id in job.reader.fund_ids():
-            if isinstance(task := job.task(fund_id, on), Task):
+            if isinstance(task := job.ready_fund(fund_id, on), ReadyFund):
                 codes += security_codes(task.statement)
     return list(dict.fromkeys(codes))
 

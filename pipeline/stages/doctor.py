@@ -11,6 +11,7 @@ from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from pipeline import __version__, clock
+from pipeline.book.check import all_problems
 from pipeline.book.files import BookFolder
 from pipeline.book.reader import BookReader
 from pipeline.errors import BookError, FairnavError, Unavailable
@@ -125,7 +126,7 @@ class Doctor:
 
     def _book(self) -> str:
         reader = BookReader(BookFolder(self._settings.require_book()))
-        if problems := reader.all_problems():
+        if problems := all_problems(reader):
             count = f"{len(problems)} problems, the first: " if len(problems) > 1 else ""
             raise Unavailable(f"{count}{problems[0]}", "`fairnav check` lists them all.")
         working_calendar(reader.book.calendar).on_or_before(clock.today())  # raises if this year is not known

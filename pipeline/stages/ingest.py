@@ -10,12 +10,13 @@ from datetime import date
 from typing import Any
 
 from pipeline.errors import Unavailable
+from pipeline.holdings.deposits.rows import DepositRow
 from pipeline.instruments.security import AssetClass, Security, is_unlisted, resolve
 from pipeline.market.view import Market
 from pipeline.nav.fund import security_codes
 from pipeline.records import market as data
 from pipeline.records.market import Dataset, RateTable
-from pipeline.rules.rulebook import Rules
+from pipeline.rules.rules_in_force import Rules
 from pipeline.stages.job import Job
 
 # The day before is what a day is checked against.
@@ -40,11 +41,11 @@ class Plan:
         self.deposit_years: set[int] = set()
         editions: dict[int, Rules] = {}
         days = set()
-        for day, (fund, rulebook, statement) in job.tasks():
+        for day, (fund, rulebook, statement) in job.ready_funds():
             days.add(day)
             editions[id(rulebook.in_force(day))] = rulebook.in_force(day)
             self.codes.update(security_codes(statement))
-            deposits = [each for each in fund.deposits if each.start <= day < (each.end or date.max)]
+            deposits = [each for each in fund.rows(DepositRow) if each.start <= day < (each.end or date.max)]
             if deposits:
                 self.deposit_years.add(job.working_days.before(day).year)
             currencies = {fund.settings.currency, *(row.currency for row in statement.rows)}

@@ -27,6 +27,8 @@ FIRST_CURVE_DATE = date(2014, 1, 6)
 
 @dataclass(frozen=True)
 class Request:
+    """The options of `fairnav run`, or of a DAG run."""
+
     first: date
     last: date
     funds: Sequence[str] = ()
@@ -46,7 +48,7 @@ class Request:
             raise UsageError(f"{self.first} is before {FIRST_CURVE_DATE}, where the exchange's G-curve begins")
 
 
-class Task(NamedTuple):
+class ReadyFund(NamedTuple):
     """A fund that is ready to be valued on a date."""
 
     fund: Fund
@@ -55,6 +57,8 @@ class Task(NamedTuple):
 
 
 class Job:
+    """One request, with the book, the warehouse and the market data that serve it."""
+
     def __init__(self, settings: Settings, warehouse: Warehouse, sources: Sources | None, request: Request) -> None:
         self.settings = settings
         self.warehouse = warehouse
@@ -82,26 +86,26 @@ class Job:
         with self.warehouse.transaction() as transaction:
             stale = versions.stale_dates(transaction)
         due: dict[date, list[str]] = {}
-        for day, fund_id in sorted((on, each) for each in self.fund_ids for on in stale.get(each, ())):
+        for day, fund_id in sorted((on, name) for name in self.fund_ids for on in stale.get(name, ())):
             if self.request.first <= day <= self.request.last:
                 due.setdefault(day, []).append(fund_id)
         return due
 
-    def task(self, fund_id: str, on: date) -> Task | FairnavError | None:
+    def ready_fund(self, fund_id: str, on: date) -> ReadyFund | FairnavError | None:
         """None outside the fund's life; an error if its files do not allow a valuation."""
         try:
             reader = self.reader.fund(fund_id)
             if not reader.fund.settings.operates(on):
                 return None
-            return Task(reader.fund, self.reader.rulebook_of(reader.fund), reader.statement_for(on))
+            return ReadyFund(reader.fund, self.reader.rulebook_of(reader.fund), reader.statement_for(on))
         except (BookError, NotFound) as error:
             return error
 
-    def tasks(self) -> Iterator[tuple[date, Task]]:
+    def ready_funds(self) -> Iterator[tuple[date, ReadyFund]]:
         for day, fund_ids in self.funds_by_date().items():
             for fund_id in fund_ids:
-                if isinstance(task := self.task(fund_id, day), Task):
-                    yield day, task
+                if isinstance(ready := self.ready_fund(fund_id, day), ReadyFund):
+                    yield day, ready
 
 
 @contextmanager

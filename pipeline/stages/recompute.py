@@ -11,9 +11,9 @@ from pipeline.market.view import Market
 from pipeline.nav.fund import price_together, value_fund
 from pipeline.records.book import Fund, Statement
 from pipeline.records.nav import Nav
-from pipeline.rules.day import Day
+from pipeline.rules.engine import Pricer
 from pipeline.stages.feed import ArchivedFeed
-from pipeline.stages.job import Job, Task
+from pipeline.stages.job import Job, ReadyFund
 from pipeline.stages.publish import earlier_navs
 from pipeline.warehouse import archive, versions
 from pipeline.warehouse.database import Warehouse
@@ -29,31 +29,31 @@ def recompute(warehouse: Warehouse, version: Version) -> Nav:
     reader = BookReader(ArchivedBook({name: contents[sha256] for name, sha256 in version.book_files.items()}))
     own = reader.fund(version.fund)
     market = Market(ArchivedFeed(warehouse, batch_ids), reader.book, version.date)
-    day = Day(market, reader.rulebook_of(own.fund), version.without_quotes)
-    return _complete(day, own.fund, own.statement_for(version.date), navs, "from its archived inputs")
+    pricer = Pricer(market, reader.rulebook_of(own.fund), version.without_quotes)
+    return _complete(pricer, own.fund, own.statement_for(version.date), navs, "from its archived inputs")
 
 
 def value_under(job: Job, fund_id: str, on: date, rulebook_name: str | None = None) -> Nav:
     """From today's book, under the named rulebook or the fund's own."""
-    task = require_task(job, fund_id, on)
-    rulebook = job.reader.rulebook(rulebook_name) if rulebook_name else task.rulebook
+    ready = require_ready(job, fund_id, on)
+    rulebook = job.reader.rulebook(rulebook_name) if rulebook_name else ready.rulebook
     with job.warehouse.transaction() as transaction:
-        navs = {each.date: each.nav for each in earlier_navs(transaction, task.fund, on)}
-    day = Day(job.market(on), rulebook, job.request.without_quotes)
-    return _complete(day, task.fund, task.statement, navs, f"under {rulebook.name}")
+        navs = {past.date: past.nav for past in earlier_navs(transaction, ready.fund, on)}
+    pricer = Pricer(job.market(on), rulebook, job.request.without_quotes)
+    return _complete(pricer, ready.fund, ready.statement, navs, f"under {rulebook.name}")
 
 
-def require_task(job: Job, fund_id: str, on: date) -> Task:
+def require_ready(job: Job, fund_id: str, on: date) -> ReadyFund:
     job.settings.require_book()
-    task = job.task(job.reader.fund_ids([fund_id])[0], on)
-    if not isinstance(task, Task):
-        raise task or NotFound(f"{on} is outside the dates in funds/{fund_id}/fund.toml")
-    return task
+    ready = job.ready_fund(job.reader.fund_ids([fund_id])[0], on)
+    if not isinstance(ready, ReadyFund):
+        raise ready or NotFound(f"{on} is outside the dates in funds/{fund_id}/fund.toml")
+    return ready
 
 
-def _complete(day: Day, fund: Fund, statement: Statement, navs: Mapping[date, Decimal], how: str) -> Nav:
-    price_together(day, [statement])
-    valued = value_fund(day, fund, statement, navs)
+def _complete(pricer: Pricer, fund: Fund, statement: Statement, navs: Mapping[date, Decimal], how: str) -> Nav:
+    price_together(pricer, [statement])
+    valued = value_fund(pricer, fund, statement, navs)
     if not isinstance(valued, Nav):
         raise FairnavError("\n  ".join([f"The fund cannot be valued {how}:", *map(str, valued)]))
     return valued

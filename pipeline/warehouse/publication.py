@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pipeline import __version__
 from pipeline.records.market import DATASETS
-from pipeline.records.nav import Failure, Nav, Position
+from pipeline.records.nav import ALWAYS_LIABILITIES, Failure, Nav, Position
 from pipeline.warehouse import archive
 from pipeline.warehouse.database import Transaction, to_json
 
@@ -15,7 +15,7 @@ TRAIL_FIELD = Position._fields.index("trail")
 
 
 class Inputs(NamedTuple):
-    """What a NAV was worked out from, and on whose word."""
+    """What a NAV was worked out from, with the operator's options and reason."""
 
     fund_name: str
     rulebook: str
@@ -27,6 +27,8 @@ class Inputs(NamedTuple):
 
 
 class Publication(NamedTuple):
+    """A rerun that gives the same figures makes no new version."""
+
     version: int
     is_new: bool
 
@@ -37,11 +39,14 @@ def figures_digest(nav: Nav) -> str:
     def plain(number: Decimal | None) -> str:
         return "" if number is None else str(number.normalize())
 
-    lines = sorted(
-        "\t".join([*line.key, line.type or "", *map(plain, (line.quantity, line.price, line.accrued, line.value))])
-        for line in nav.positions
-    )
-    return archive.sha256("\n".join([nav.currency, plain(nav.units), *lines]).encode())
+    lines = []
+    for line in nav.positions:
+        # Stored digests have no sign for the kinds that are always liabilities.
+        value = line.value if line.kind in ALWAYS_LIABILITIES else line.signed_value
+        lines.append(
+            "\t".join([*line.key, line.type or "", *map(plain, (line.quantity, line.price, line.accrued, value))])
+        )
+    return archive.sha256("\n".join([nav.currency, plain(nav.units), *sorted(lines)]).encode())
 
 
 class Publisher:

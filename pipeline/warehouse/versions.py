@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from pipeline.errors import NotFound
-from pipeline.records.nav import Failure, Nav, Position
+from pipeline.records.nav import ALWAYS_LIABILITIES, Failure, Nav, Position
 from pipeline.records.trail import Trail
 from pipeline.warehouse import archive
 from pipeline.warehouse.database import Transaction, to_json
@@ -15,6 +15,8 @@ from pipeline.warehouse.database import Transaction, to_json
 
 @dataclass(frozen=True)
 class Version:
+    """One published NAV of a fund and date, without its lines."""
+
     id: int
     fund: str
     version: int
@@ -47,7 +49,7 @@ class EarlierNav(NamedTuple):
     unit_price: Decimal
 
 
-_VERSION_COLUMNS = ", ".join(f"v.{field.name}" for field in fields(Version)[:-1])
+_VERSION_COLUMNS = ", ".join(f"v.{field.name}" for field in fields(Version) if field.name != "is_stale")
 
 
 def between(
@@ -96,7 +98,12 @@ def nav_of(transaction: Transaction, version: Version, with_trails: bool = True)
             WHERE version_id = :id ORDER BY line""",
         id=version.id, with_trails=with_trails,
     )  # fmt: skip
-    positions = [Position(*row)._replace(trail=Trail.from_stored(row.attempts or [])) for row in rows]
+    positions = []
+    for row in rows:
+        is_liability = row.is_liability or row.kind in ALWAYS_LIABILITIES
+        positions.append(
+            Position(*row)._replace(trail=Trail.from_stored(row.attempts or []), is_liability=is_liability)
+        )
     return Nav(
         version.fund,
         version.date,

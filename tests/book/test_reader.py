@@ -12,7 +12,8 @@ from openpyxl import Workbook
 
 from pipeline import workbooks
 from pipeline.book import files, grid
-from pipeline.book.reader import FUND_TABLES, SHARED_TABLES
+from pipeline.book.funds import fund_tables
+from pipeline.book.shared import SHARED_TABLES
 from pipeline.book.tables import columns_of, read_table
 from pipeline.errors import BookError, NotFound
 from pipeline.records.tables.credit import RatingRow
@@ -167,7 +168,7 @@ def test_what_is_wrong_or_ambiguous_is_named_with_its_place(old, new, message):
 def test_a_point_before_three_digits_needs_a_witness_among_semicolons():
     def first_amount(other, delimiter=";"):
         text = f"date;kind;id;amount\n2026-02-16;cash;A;14.000\n2026-02-16;cash;B;{other}".replace(";", delimiter)
-        return read_table(text.encode(), "holdings", FUND_TABLES["holdings"])[0].amount
+        return read_table(text.encode(), "holdings", fund_tables()["holdings"])[0].amount
 
     assert (first_amount("99.5"), first_amount("99", ",")) == (14, 14)
     with pytest.raises(BookError, match="may be a fraction or over a thousand"):
@@ -310,7 +311,7 @@ CELLS = st.sampled_from(
 
 @settings(max_examples=300)
 @given(
-    st.sampled_from([*SHARED_TABLES.values(), *FUND_TABLES.values()]),
+    st.sampled_from([*SHARED_TABLES.values(), *fund_tables().values()]),
     st.lists(st.lists(CELLS, max_size=14), max_size=3),
     st.binary(max_size=40),
     st.booleans(),

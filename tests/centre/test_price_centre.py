@@ -193,11 +193,11 @@ def price_at(z, flows=None):
 
 
 def centre(world, quotes=None, tapes=None, before=None, on=ON, parameters=PARAMETERS):
-    day = world.day(on=on)
+    pricer = world.pricer(on=on)
     codes = sorted(key for dataset, key in world.rows if dataset is data.CARDS)
-    members, refused = cascade.members_of(day.market, map(day.security, codes), parameters)
+    members, refused = cascade.members_of(pricer.market, map(pricer.securities.find, codes), parameters)
     evidence = cascade.Evidence(tapes or {}, {code: (mid - 0.1, mid + 0.1) for code, mid in (quotes or {}).items()}, {})
-    found = cascade.price_day(members, evidence, before or State(), IndexSpreads(day.market, on), on, parameters)
+    found = cascade.price_day(members, evidence, before or State(), IndexSpreads(pricer.market, on), on, parameters)
     rows = {row.secid: row for row in found.prices} | {
         code: data.CentrePrice(code, refusal=why) for code, why in refused.items()
     }
@@ -278,7 +278,7 @@ def test_floaters_mortgage_and_defaulted_bonds_are_refused(world):
 
 
 def test_the_real_market_is_priced_near_its_quotes(replay):
-    day = centre_markets.RecordedDay(RecordedFeed(replay.url).day(ON))
+    day = centre_markets.RecordedDay(RecordedFeed(replay.url).pricer(ON))
     prices = day.prices()
     distances = [abs(float(prices[secid].price) - mid) for secid, mid in day.tight_mids.items() if secid in prices]
     assert len(day.tight_mids) > 400

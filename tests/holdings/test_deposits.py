@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 
+from pipeline.records import facts
 from pipeline.records import market as data
 from tests.support.world import ON, D, days, pv, rounded
 
@@ -61,7 +62,7 @@ def test_spread_d_takes_the_last_three_months_that_have_a_rate_in_the_remaining_
     bank.ruonia_pct = lambda day: 40 if day.month == 9 else 10
     deposit(bank, 12)
     # September and December 2025 have 22 and 23 weekdays, and October 23.
-    assert bank.lines()["D"].trail.facts["deposit market adjustment, %"] == str(
+    assert bank.lines()["D"].trail.evidence.get(facts.DEPOSIT_ADJUSTMENT_PCT) == (
         rounded(24 - (22 * 40 + 46 * 10) / 68, 2)
     )
 
@@ -82,7 +83,7 @@ def test_the_book_can_supply_the_table_of_the_thirty_largest_banks(bank):
     )
     line = bank.lines(rulebook="own")["D"]
     assert line.type == "2.N"
-    assert "steps.deposit.table" not in line.trail.assumptions
+    assert "steps.deposit.table" not in line.trail.evidence.assumptions
 
 
 def test_a_deposit_on_demand_accrues_whatever_its_rate(world):

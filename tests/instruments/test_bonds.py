@@ -2,6 +2,7 @@
 
 import pytest
 
+from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.market import ScheduleEvent
 from tests.support.world import ON, D, days, pv, rounded
@@ -38,7 +39,7 @@ def test_weighted_term_is_by_outstanding_or_by_initial_face(world, rulebook, ter
     world.curve_slope_bp = -300
     world.bond(first=-438, count=3, repayments={-73: 500, 292: 250, 657: 250}, issuer_type="federal")
     valuation = world.valuation(rulebook=rulebook)
-    assert D(valuation.trail.facts["weighted term, years"]) == D(term)
+    assert valuation.trail.evidence.get(facts.TERM_YEARS) == D(term)
     assert valuation.price.dirty == pv(world.curve_at(float(term)), {292: 300, 657: 275})
 
 
@@ -118,7 +119,7 @@ def test_a_put_that_only_the_days_results_show_counts(world):
 def test_an_unset_coupon_repeats_the_last_rate_and_says_so(world):
     world.bond(count=3, unset_from=1, repayments={657: 500, 1022: 500})
     assert world.flows() == {292: 100, 657: 600, 1022: 550}
-    assert "repeat the last known rate" in world.valuation().trail.warnings[0]
+    assert "repeat the last known rate" in world.valuation().trail.warnings[0].text
 
 
 def test_a_schedule_short_of_maturity_is_an_error_not_a_shorter_bond(world):
@@ -147,7 +148,7 @@ def test_a_perpetual_runs_for_the_assumed_years_or_to_the_managers_date(world):
     flows = world.flows()
     assert (len(flows), max(flows), flows[10_877]) == (31, 10_957, 100)  # 30 years hold 7 leap days
     assert flows[10_957] == D("1021.92")  # 80 days' interest
-    assert "bonds.perpetual_years" in world.valuation().trail.assumptions
+    assert "bonds.perpetual_years" in world.valuation().trail.evidence.assumptions
     world.judge("B", "expected_redemption", about=days(657))
     assert world.flows() == PLAIN
 

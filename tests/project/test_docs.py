@@ -9,12 +9,13 @@ from pathlib import Path
 import pytest
 
 from pipeline.book.files import SHIPPED_RULEBOOKS
-from pipeline.book.reader import FUND_TABLES, SHARED_TABLES
+from pipeline.book.funds import fund_tables
+from pipeline.book.shared import SHARED_TABLES
 from pipeline.book.tables import columns_of
 from pipeline.centre.parameters import Parameters
 from pipeline.cli import main
+from pipeline.holdings import registry
 from pipeline.records.book import FundSettings
-from pipeline.rules.steps import METHODS
 from pipeline.settings import Settings
 
 ROOT = Path(__file__).parents[2]
@@ -43,11 +44,13 @@ def test_every_assumption_is_in_the_methodology():
 
 
 def test_every_column_choice_and_parameter_is_described():
-    columns = [column for row_type in (SHARED_TABLES | FUND_TABLES).values() for column in columns_of(row_type)]
+    columns = [column for row_type in (SHARED_TABLES | fund_tables()).values() for column in columns_of(row_type)]
     enums = [each.kind for each in columns if isinstance(each.kind, type) and issubclass(each.kind, StrEnum)]
     choices = [choice for each in enums for choice in each if not choice[0].isupper()]
     assert not missing_from("book", [*SHARED_TABLES, *FundSettings.model_fields, *choices, *(c.name for c in columns)])
-    assert not missing_from("rulebooks", [*METHODS, *(key for each in METHODS.values() for key in each.model_fields)])
+    assert not missing_from(
+        "rulebooks", [*registry.methods(), *(key for each in registry.methods().values() for key in each.model_fields)]
+    )
     assert not missing_from("price-centre", Parameters.model_fields)
 
 

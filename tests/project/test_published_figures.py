@@ -10,6 +10,7 @@ import pytest
 from pipeline.instruments.bond import Bond
 from pipeline.market import rates
 from pipeline.market.curve import PUBLISHED_TERMS_YEARS, Curve
+from pipeline.records import facts
 from pipeline.records.market import CurveParameters
 from pipeline.rules.steps.earlier_prices import beta
 from pipeline.workbooks import read_sheets
@@ -36,13 +37,13 @@ def test_the_curve_gives_the_central_banks_yields_since_2014():
 
 
 def test_accrued_interest_equals_every_2021_figure_of_the_federal_bonds(replay):
-    day, table = RecordedFeed(replay.url).day(ON), tape()["history"]["bonds"]
+    pricer, table = RecordedFeed(replay.url).pricer(ON), tape()["history"]["bonds"]
     secid_at, accrued_at = (table["columns"].index(name) for name in ("SECID", "ACCINT"))
     pairs = []
     for on, rows in table["days"].items():
         for row in rows if on.startswith("2021") else ():
             if row[secid_at] in tape()["securities"] and row[accrued_at] is not None:
-                bond = Bond(day.security(row[secid_at]), day.market, date.fromisoformat(on))
+                bond = Bond(pricer.securities.find(row[secid_at]), pricer.market, date.fromisoformat(on))
                 bond.result = None  # nothing of the exchange's own day may help
                 pairs.append((bond.accrued, D(row[accrued_at])))
     assert len(pairs) > 4000
@@ -50,7 +51,7 @@ def test_accrued_interest_equals_every_2021_figure_of_the_federal_bonds(replay):
 
 
 def test_accrued_interest_and_yields_equal_the_snapshots(replay):
-    accrued_agree, yields_agree = recorded.agreement(RecordedFeed(replay.url).day(ON))
+    accrued_agree, yields_agree = recorded.agreement(RecordedFeed(replay.url).pricer(ON))
     assert len(accrued_agree) > 600
     assert len(yields_agree) > 400
     assert np.mean(accrued_agree) >= 0.98
@@ -58,10 +59,11 @@ def test_accrued_interest_and_yields_equal_the_snapshots(replay):
 
 
 def test_the_specifications_worked_linker(replay):
-    day = RecordedFeed(replay.url).day(ON)
-    valuation = day.value(day.security("SU52003RMFS9"), ("dcf",))
-    notes = valuation.attempts[-1]
-    assert (notes.flows[0][1], notes.flows[-1][2], notes.facts["discount rate, %"]) == ("19.58", "1974.17", "14.79")
+    pricer = RecordedFeed(replay.url).pricer(ON)
+    valuation = pricer.value(pricer.securities.find("SU52003RMFS9"), ("dcf",))
+    evidence = valuation.attempts[-1].evidence
+    assert (evidence.flows[0].interest, evidence.flows[-1].principal) == (D("19.58"), D("1974.17"))
+    assert evidence.get(facts.DISCOUNT_RATE_PCT) == D("14.79")
     assert (valuation.price.face, valuation.price.dirty) == (D("1538.79"), D("1214.4231"))
     assert round(valuation.price.quoted, 2) == D("78.74")
 
@@ -89,6 +91,6 @@ def test_term_ruonia_equals_the_bank_of_russias(replay):
     (sheet,) = read_sheets(workbook).values()
     feed = recorded.RecordedFeed(replay.url)
     for moment, _index, *published_pct in sheet[21:1000:37]:
-        market = feed.day(moment.date()).market
+        market = feed.pricer(moment.date()).market
         ours = [rates.term_ruonia(market, moment.date(), months).rate_pct for months in (1, 3, 6)]
         assert ours == [round(rate_pct, 2) for rate_pct in published_pct], moment

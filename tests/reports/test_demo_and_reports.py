@@ -7,6 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import pytest
+from babel.messages.pofile import read_po
 from openpyxl import load_workbook
 
 from pipeline import __version__
@@ -15,14 +16,14 @@ from pipeline.book.reader import BookReader
 from pipeline.demo.book import SECID
 from pipeline.demo.funds import FUNDS
 from pipeline.demo.home import demo_settings
+from pipeline.holdings import registry
 from pipeline.records.market import CentrePrice
 from pipeline.reports.content import Report
-from pipeline.reports.language import Language, russian
-from pipeline.rules.steps import METHODS
+from pipeline.reports.extraction import source_texts
+from pipeline.reports.language import CATALOGUES, Language
 from pipeline.warehouse import versions
 from pipeline.warehouse.database import open_warehouse
 from tests.support.installation import Installation
-from tests.support.sentences import all_sentences
 from tests.support.world import ON, D
 
 pytestmark = pytest.mark.database
@@ -64,7 +65,7 @@ def test_the_demo_reaches_every_type_and_every_method(demo):
         "SELECT DISTINCT rulebook, step FROM fairnav.trail JOIN fairnav.nav USING (fund, date) WHERE verdict = 'priced'"
     )
     steps = (reader.rulebook(rulebook).in_force(ON).steps.get(step) for rulebook, step in winners)
-    assert {step.method for step in steps if step} == set(METHODS)
+    assert {step.method for step in steps if step} == set(registry.methods())
     assert demo.sql("SELECT count(*) FROM fairnav.positions WHERE id LIKE '% coupon 2026-02-11'") != [(0,)]
 
 
@@ -148,7 +149,10 @@ def test_everything_that_a_report_can_say_has_its_russian(demo):
         "SELECT DISTINCT split_part(jsonb_object_keys(facts), ' [', 1) FROM fairnav.trail "
         "UNION SELECT reason FROM fairnav.trail"
     )
-    assert sorted((all_sentences() | {label for (label,) in labels}) - russian().keys()) == []
+    with (CATALOGUES / "ru.po").open("rb") as file:
+        translated = {message.id for message in read_po(file) if message.string}
+    assert len(source_texts()) > 350
+    assert sorted((source_texts() | {label for (label,) in labels}) - translated) == []
     clauses = [Language("ru").clause(clause) for (clause,) in demo.sql("SELECT DISTINCT clause FROM fairnav.trail")]
     assert [clause for clause in clauses if re.search("[a-z]{2}", clause)] == []
 

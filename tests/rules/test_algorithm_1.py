@@ -4,6 +4,7 @@ from datetime import date
 
 import pytest
 
+from pipeline.records import facts
 from pipeline.records import market as data
 from tests.support.world import ON, D, days, pv, weekdays_back
 
@@ -152,14 +153,14 @@ def test_the_exchanges_default_flag_only_warns(world):
     world.trade("B", 30)
     valuation = world.valuation()
     assert valuation.price.type == "2.A"
-    assert "flags a default" in valuation.trail.warnings[-1]
+    assert "flags a default" in valuation.trail.warnings[-1].text
 
 
 def test_the_best_current_rating_of_issue_issuer_and_guarantor_decides(world):
     world.bond(issuer_inn="0274051582")
 
     def group():
-        return world.valuation().trail.facts["rating group"]
+        return world.valuation().trail.evidence.get(facts.RATING_GROUP)
 
     assert group() == "IV"
     world.rate("B", "ruBB+", "Эксперт РА")

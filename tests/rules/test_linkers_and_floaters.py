@@ -2,7 +2,8 @@ from datetime import date
 
 import pytest
 
-from pipeline.rules.forecasts import short_rate_pct
+from pipeline.records import facts
+from pipeline.rules.services.forecasts import short_rate_pct
 from tests.support.world import ON, D, days, pv, rounded, weekdays_back
 
 LINKERS = {"SU52002RMFS1": 1.9616, "SU52003RMFS9": 4.4164, "SU52004RMFS7": 6.0849}
@@ -15,7 +16,9 @@ def with_linkers(world, *real_yields, on=ON):
 
 
 def inflation(world, rulebook="lider-2021"):
-    return [(each.from_year, each.until.year, each.rate_pct) for each in world.day(rulebook).inflation]
+    return [
+        (each.from_year, each.until.year, each.rate_pct) for each in world.pricer(rulebook).context.outlook.inflation
+    ]
 
 
 def test_the_inflation_chain_of_the_specification(world):
@@ -59,7 +62,7 @@ def test_formulas_3a_and_4_amortise_a_linker_and_never_repay_below_par(world):
         657: rounded(last / 2, 2) + rounded(rounded(last / 2, 2) / 40, 2),
     }
     world.judge("B", "face", 480, on=ON)  # deflation: the whole face is 800
-    assert [principal for _, _, principal in world.valuation().attempts[-1].flows] == ["100.00", "500.00"]
+    assert [flow.principal for flow in world.valuation().attempts[-1].evidence.flows] == [100, 500]
 
 
 @pytest.mark.parametrize(("count", "valuation_type"), [(9, "2.C"), (10, "3.B")])
@@ -69,7 +72,7 @@ def test_the_expert_forecast_leaves_level_2_only_up_to_2034(world, count, valuat
     world.write("forecasts", "date,id,year,rate_pct", "2026-01-01,inflation,2033,4", "2026-03-01,inflation,2033,9")
     valuation = world.valuation()
     assert valuation.price.type == valuation_type
-    assert valuation.trail.facts["expert forecast, % [inflation 2033]"] == "4"
+    assert valuation.trail.evidence.get(facts.EXPERT_FORECAST_PCT, "inflation 2033") == 4
 
 
 def test_a_bond_indexed_to_something_unnamed_is_not_taken_for_a_linker(world):
@@ -164,7 +167,9 @@ def test_each_benchmark_of_the_exchange_is_mapped_and_what_it_leaves_unsaid_is_m
     for benchmark, rate_pct in expected_pct.items():
         floater.bond(coupon_kind="floating", benchmark=benchmark, benchmark_margin_pct=D(2))
         assert floater.flows()[657] == 1000 + 10 * (rate_pct + 2), benchmark
-        marked = [path for path in floater.valuation().trail.assumptions if path.startswith("floaters.benchmarks")]
+        marked = [
+            path for path in floater.valuation().trail.evidence.assumptions if path.startswith("floaters.benchmarks")
+        ]
         assert len(marked) == (2 if benchmark in ("RUONIA_IND", "ZR_YLD_CRV", "CPI") else 1)
     floater.bond(coupon_kind="floating", benchmark="OTHER", benchmark_margin_pct=D(2))
     assert "formula is not known" in floater.refusal()
@@ -175,7 +180,7 @@ def test_a_rulebook_settles_a_benchmarks_tenor(floater):
     floater.write("rulebooks/own.toml", 'extends = "lider-2021"', own)
     floater.bond(coupon_kind="floating", benchmark="ZR_YLD_CRV", benchmark_margin_pct=D(0))
     assert floater.flows(rulebook="own")[657] == 1000 + 10 * floater.curve_at(5)
-    assert "ZR_YLD_CRV" not in str(list(floater.valuation(rulebook="own").trail.assumptions))
+    assert "ZR_YLD_CRV" not in str(list(floater.valuation(rulebook="own").trail.evidence.assumptions))
 
 
 def test_the_last_known_term_ruonia_is_not_the_overnight_rate(floater):

@@ -2,6 +2,7 @@ from datetime import date
 
 import pytest
 
+from pipeline.records import facts
 from pipeline.records import market as data
 from tests.support.world import ON, D, days, pv, rounded, weekdays_back
 
@@ -83,7 +84,7 @@ def test_model_2_over_the_counter_takes_the_plain_mean_and_widens_by_duration_th
     def widened():
         valuation = segment.valuation(rulebook="model-2")
         assert valuation.price.dirty == pv(15, PLAIN)
-        return valuation.trail.facts.get("segment widened by dropping")
+        return valuation.trail.evidence.get(facts.SEGMENT_WIDENED)
 
     assert widened() is None
     segment.listed("A3", duration_days=2000)

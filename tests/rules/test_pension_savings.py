@@ -4,6 +4,7 @@ from datetime import date
 import numpy as np
 import pytest
 
+from pipeline.records import facts
 from tests.support.world import ON, D, days, pv, rounded, weekdays_back
 
 RULES = "pension-savings"
@@ -98,7 +99,7 @@ def test_beta_drops_a_day_with_no_close_and_carries_a_missing_index(world):
     closes, index = share_history(world, silent_days=1, no_close=[7], no_index=[20])
     index[20] = index[21]
     expected = slope(closes, index, [back for back in range(45, 0, -1) if back != 7])
-    assert D(world.valuation("S", RULES).trail.facts["beta"]) == D(expected)
+    assert world.valuation("S", RULES).trail.evidence.get(facts.BETA) == D(expected)
 
 
 def test_capm_serves_for_ten_working_days(world):

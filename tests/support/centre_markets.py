@@ -93,8 +93,8 @@ def recorded_ratings():
 class RecordedDay:
     """The price centre's first day, on closing quotes alone."""
 
-    def __init__(self, day):
-        self.day = day
+    def __init__(self, pricer):
+        self.pricer = pricer
         quotes = recorded.snapshot("marketdata")
         self.quotes = {
             secid: (row["BID"], row["OFFER"]) for secid, row in quotes.items() if row["BID"] and row["OFFER"]
@@ -102,8 +102,8 @@ class RecordedDay:
         bonds = sorted(
             secid for secid in quotes.keys() & tape()["securities"].keys() if recorded.has_whole_schedule(secid)
         )
-        self.members, _ = cascade.members_of(day.market, map(day.security, bonds), PARAMETERS)
-        self.indices = IndexSpreads(day.market, ON)
+        self.members, _ = cascade.members_of(pricer.market, map(pricer.securities.find, bonds), PARAMETERS)
+        self.indices = IndexSpreads(pricer.market, ON)
         plain = {secid: self.quotes[secid] for secid in recorded.plain_bonds() if secid in self.quotes}
         self.tight_mids = {
             secid: (bid + offer) / 2 for secid, (bid, offer) in plain.items() if offer - bid < 0.01 * bid

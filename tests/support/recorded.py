@@ -9,8 +9,7 @@ from pipeline.book.reader import BookReader
 from pipeline.errors import NotCaptured
 from pipeline.market.view import Market
 from pipeline.records import market as data
-from pipeline.rules.day import Day
-from pipeline.rules.projection import projection, yield_from_quote_pct
+from pipeline.rules.engine import Pricer
 from pipeline.settings import Settings
 from pipeline.sources import moex_live, moex_terms
 from pipeline.sources.catalogue import Sources
@@ -57,9 +56,9 @@ class RecordedFeed:
             raise NotCaptured(dataset.describe(key))
         return data.Batch(0, self._sources.download(dataset, key).rows)
 
-    def day(self, on, rulebook="lider-2021", files=None, without_quotes=False):
+    def pricer(self, on, rulebook="lider-2021", files=None, without_quotes=False):
         reader = BookReader(ArchivedBook(SHIPPED_FILES | {name: text.encode() for name, text in (files or {}).items()}))
-        return Day(Market(self, reader.book, on), reader.rulebook(rulebook), without_quotes)
+        return Pricer(Market(self, reader.book, on), reader.rulebook(rulebook), without_quotes)
 
 
 def card(secid):
@@ -92,15 +91,15 @@ def plain_bonds(on="2026-02-16"):
     return sorted(found)
 
 
-def agreement(day):
+def agreement(pricer):
     """For each plain bond, whether our accrued interest, and our yield, is that of the exchange's snapshot."""
-    settlement = day.earlier(days(1))
+    settlement = pricer.on_date(days(1)).context
     securities, yields = snapshot("securities"), snapshot("marketdata_yields")
     accrued_agree, yields_agree = [], []
     for secid in plain_bonds():
         if securities[secid]["ACCRUEDINT"]:
-            security = settlement.security(secid)
-            bond = settlement.bond(security)
+            security = settlement.securities.find(secid)
+            bond = settlement.securities.bond(security)
             bond.data_day = ON
             accrued_agree.append(bond.accrued == D(securities[secid]["ACCRUEDINT"]))
             theirs = yields.get(secid)
@@ -111,7 +110,7 @@ def agreement(day):
                 and theirs["TRADEMOMENT"] >= str(ON)
                 and theirs["YIELDDATE"] == str(bond.horizon.day)
             ):
-                ours = yield_from_quote_pct(settlement, security, D(theirs["PRICE"]))
-                if not projection(settlement, security).notes.warnings:
+                ours = settlement.projections.yield_from_quote_pct(security, D(theirs["PRICE"]))
+                if not settlement.projections.of(security).evidence.warnings:
                     yields_agree.append(abs(ours - D(theirs["EFFECTIVEYIELD"])) <= D("0.01"))
     return accrued_agree, yields_agree

@@ -17,7 +17,7 @@ from pipeline.maths.dates import days_from
 from pipeline.nav.fund import value_fund
 from pipeline.records import market as data
 from pipeline.records.nav import Nav
-from pipeline.rules.day import Day
+from pipeline.rules.engine import Pricer
 
 ON = date(2026, 2, 16)  # a Monday
 INDEX_SPREADS_PCT = {"RUGBITR3Y": 0, "RUCBTR3A3YNS": 1, "RUCBTRA2A3Y": 2, "RUCBTR2B3B": 4}
@@ -200,13 +200,13 @@ class World:
     def reader(self):
         return BookReader(ArchivedBook(SHIPPED_FILES | self.files))
 
-    def day(self, rulebook="lider-2021", on=ON, without_quotes=False):
+    def pricer(self, rulebook="lider-2021", on=ON, without_quotes=False):
         reader = self.reader
-        return Day(Market(self, reader.book, on), reader.rulebook(rulebook), without_quotes)
+        return Pricer(Market(self, reader.book, on), reader.rulebook(rulebook), without_quotes)
 
     def valuation(self, code="B", rulebook="lider-2021", **options):
-        day = self.day(rulebook, **options)
-        return day.value(day.security(code))
+        pricer = self.pricer(rulebook, **options)
+        return pricer.value(pricer.securities.find(code))
 
     def priced(self, code="B", rulebook="lider-2021", **options):
         valuation = self.valuation(code, rulebook, **options)
@@ -225,10 +225,7 @@ class World:
         """{days from ON: amount} of the winning step."""
         valuation = self.valuation(code, rulebook, **options)
         assert valuation.price, valuation.error
-        return {
-            (date.fromisoformat(day) - ON).days: D(interest) + D(principal)
-            for day, interest, principal in valuation.attempts[-1].flows
-        }
+        return {(flow.day - ON).days: flow.amount for flow in valuation.attempts[-1].evidence.flows}
 
     def refusal(self, code="B", rulebook="lider-2021", **options):
         valuation = self.valuation(code, rulebook, **options)
@@ -241,7 +238,7 @@ class World:
         header = "date,kind,id,quantity,amount,currency,counterparty,due,rate_pct,debtor"
         self.write("funds/f/holdings", header, *(f"{stated or on},{row}" for row in (*rows, "units,units,100")))
         own = self.reader.fund("f")
-        return value_fund(self.day(rulebook, on), own.fund, own.statement_for(on), navs or {})
+        return value_fund(self.pricer(rulebook, on), own.fund, own.statement_for(on), navs or {})
 
     def lines(self, *rows, **options):
         nav = self.fund(*rows, **options)

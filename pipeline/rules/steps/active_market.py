@@ -1,124 +1,53 @@
 """Level 1 of Algorithms 1 and 2: a price from an active market, held against its bid and offer."""
 
-from __future__ import annotations
-
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from datetime import date
+from collections.abc import Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pydantic import Field
 
-from pipeline.errors import Unavailable
 from pipeline.instruments.security import Security
 from pipeline.market import rates
-from pipeline.market.results import Activity
 from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ZERO, round_money, round_to
 from pipeline.records import facts
-from pipeline.records.market import MOEX, RUB, DayResult
-from pipeline.records.tables.prices import VenueRow
-from pipeline.records.trail import Attempt
-from pipeline.rules.adequacy import check_adequacy
-from pipeline.rules.quotes import BidOffer, closing_quote, mid_price
-from pipeline.rules.step import Outcome, Passed, Price, Priced, Step
+from pipeline.records.evidence import Evidence, Message
+from pipeline.records.market import MOEX
+from pipeline.rules.answers import Answer, Declined, Price, Priced
+from pipeline.rules.context import PricingContext
+from pipeline.rules.services.trading import mid_price
+from pipeline.rules.step import Step
+from pipeline.rules.steps.adequacy import if_adequate
+from pipeline.rules.steps.day_prices import NO_RESULTS
+from pipeline.rules.steps.venues import BookVenue, MoexVenue, Venue, add_whole_day_fields, evidence_of, turnover_of
 
-if TYPE_CHECKING:
-    from pipeline.rules.day import Day
-
-FIELD_LABELS = {
-    "trades": "trades",
-    "turnover": "turnover",
-    "volume": "volume",
-    "low": "lowest trade",
-    "high": "highest trade",
-    "closing_price": facts.CLOSING_PRICE,
-    "average_price": facts.AVERAGE_PRICE,
-    "market_price_2": facts.P2,
-    "face": "face",
-    "accrued": "accrued interest",
-    "average_yield_pct": "yield",
-    "duration_days": "duration",
-    "put_date": "put",
-    "call_date": "call",
+NO_PRICE = Message("inactive_no_price", "The market is not active: the day has no such price.")
+NO_VOLUME = Message("inactive_no_volume", "The market is not active: nothing was traded on the day.")
+TOO_THIN = Message("inactive_thin", "The market is not active: too few trades or too little turnover.")
+ONE_SIDED = Message("inactive_one_sided", "The market is not active: the bid or the offer is missing.")
+TOO_WIDE = Message("inactive_wide", "The market is not active: the bid and the offer are too far apart.")
+NO_ACTIVE_EXCHANGE = Message("no_active_exchange", "No exchange is an active market for the security.")
+OLD_RESULTS = Message(
+    "old_exchange_results", "The exchange's latest results in the book are older than the last MOEX trading day."
+)
+REASONS_BY_TYPE = {
+    "1.A": Message("within_quotes", "The market is active, and the price lies between the bid and the offer."),
+    "1.B": Message("below_bid", "The market is active, and the price is below the bid, so the bid is used."),
+    "1.C": Message("above_offer", "The market is active, and the price is above the offer, so the mid is used."),
 }
 
 
-class Venue(NamedTuple):
-    """A security's last trading day on one exchange. The rest is read only if the test gets that far."""
-
-    name: str
-    day: date
-    currency: str
-    price: Decimal | None
-    volume: Decimal
-    quote: Callable[[Attempt], BidOffer]
-    last_trading_days: Callable[[int], Activity]
-    since: Callable[[date], Activity]
-    # A share's P2 is in roubles even where its board, and so its quotes, are in another currency.
-    price_currency: str | None = None
-
-
 class ActivePrice(NamedTuple):
+    venue: Venue
     price: Decimal
     bid: Decimal
     offer: Decimal
 
 
-def note_result(day: Day, security: Security, result: DayResult, notes: Attempt) -> None:
-    notes.note("trading day", day.data_day_of(security))
-    notes.note("board", result.board)
-    notes.note("session", result.session)
-    note_whole_day_fields(result, notes)
-    if result.average_yield_pct and result.duration_days:
-        notes.note(facts.EXCHANGE_YIELD, result.average_yield_pct)
-        notes.note(facts.EXCHANGE_DURATION, result.duration_days)
-
-
-def note_whole_day_fields(result: DayResult, notes: Attempt) -> None:
-    if result.from_whole_day:
-        notes.note("taken from the whole day", ", ".join(FIELD_LABELS[name] for name in result.from_whole_day.split()))
-
-
-def moex_venue(day: Day, security: Security, result: DayResult, price: Decimal | None) -> Venue:
-    results, data_day = day.results_of(security), day.data_day_of(security)
-
-    def since(first: date) -> Activity:
-        day.market.prepare(security.results, day.market.trading_days.between(first, data_day))
-        return results.activity(results.trading_days.between(first, data_day), security.secid)
-
-    # Activity sums over all order-book boards, so it survives a change of board.
-    return Venue(
-        MOEX,
-        data_day,
-        result.currency,
-        price,
-        sum((row.volume or ZERO for row in results.activity([data_day], security.secid).rows), ZERO),
-        lambda notes: closing_quote(day, security, notes),
-        lambda count: results.activity(day.trading_window(security, count), security.secid),
-        since,
-    )
-
-
-class Turnover(NamedTuple):
-    """`left_out` is why a row is not counted: it failed a check, or its currency has no rate."""
-
-    rub: Decimal
-    left_out: Unavailable | None
-
-
-def turnover_of(day: Day, activity: Activity) -> Turnover:
-    total_rub, left_out = ZERO, activity.left_out
-    for row in activity.rows:
-        try:
-            total_rub += rates.convert(day.market, row.turnover, row.currency, RUB, day.on) if row.turnover else ZERO
-        except Unavailable as error:
-            left_out = error
-    return Turnover(total_rub, left_out)
-
-
 class ActivityTest(Step):
+    """What the two level 1 steps share: whether a market is active, and which of its prices to take."""
+
     max_spread_pct: Decimal = Field(ge=0)
     needs_volume: bool = False
     window_days: int = Field(default=1, gt=0, le=250)
@@ -128,56 +57,53 @@ class ActivityTest(Step):
     def results_window_days(self) -> int:
         return self.window_days
 
-    def active_price(self, day: Day, venue: Venue, notes: Attempt) -> ActivePrice | Passed:
+    def active_price(self, context: PricingContext, venue: Venue, evidence: Evidence) -> ActivePrice | Message:
+        """The venue's price with its bid and offer, or why the market is not active."""
         if venue.price is None:
-            return Passed("The market is not active: the day has no such price.")
+            return NO_PRICE
         if self.needs_volume and not venue.volume:
-            return Passed("The market is not active: nothing was traded on the day.")
-        if self.min_trades or self.min_turnover_rub:
-            activity = venue.last_trading_days(self.window_days)
-            trades, (turnover, left_out) = sum(row.trades for row in activity.rows), turnover_of(day, activity)
-            notes.note(f"trades in the last trading days [{self.window_days}]", trades)
-            notes.note(f"turnover in the last trading days, RUB [{self.window_days}]", round_money(turnover))
-            if trades < self.min_trades or turnover < self.min_turnover_rub:
-                if left_out:  # with that row the market may have been active
-                    raise left_out
-                return Passed("The market is not active: too few trades or too little turnover.")
-        bid, offer = venue.quote(notes)
+            return NO_VOLUME
+        if (self.min_trades or self.min_turnover_rub) and not self._trades_enough(context, venue, evidence):
+            return TOO_THIN
+        bid, offer = evidence.use(venue.quote())
         if bid is None or offer is None:
-            return Passed("The market is not active: the bid or the offer is missing.")
-        notes.note("bid-offer spread, %", round_to((offer - bid) * HUNDRED / bid, 4))
+            return ONE_SIDED
+        evidence.add(facts.BID_OFFER_SPREAD_PCT, round_to((offer - bid) * HUNDRED / bid, 4))
         if (offer - bid) * HUNDRED > self.max_spread_pct * bid:
-            return Passed("The market is not active: the bid and the offer are too far apart.")
-        return ActivePrice(venue.price, bid, offer)
+            return TOO_WIDE
+        return ActivePrice(venue, venue.price, bid, offer)
 
-    def level_1_price(self, day: Day, security: Security, venue: Venue, active: ActivePrice, notes: Attempt) -> Price:
-        """1.A: the price, between bid and offer. 1.B: the bid, above the price. 1.C: the mid, below the price."""
-        currency, comparable = venue.currency, active.price
-        if venue.price_currency not in (None, currency):
-            comparable = rates.convert(day.market, active.price, RUB, currency, venue.day)
-            notes.note(f"P2 in the board's currency [{currency}]", round_to(comparable, 6))
+    def _trades_enough(self, context: PricingContext, venue: Venue, evidence: Evidence) -> bool:
+        activity = venue.last_trading_days(self.window_days)
+        trades, turnover = sum(row.trades for row in activity.rows), turnover_of(context, activity)
+        evidence.add(facts.RECENT_TRADES, trades, about=self.window_days)
+        evidence.add(facts.RECENT_TURNOVER_RUB, round_money(turnover.rub), about=self.window_days)
+        is_enough = trades >= self.min_trades and turnover.rub >= self.min_turnover_rub
+        if turnover.left_out and not is_enough:  # with that row the market may have been active
+            raise turnover.left_out
+        return is_enough
+
+    def level_1_price(
+        self, context: PricingContext, security: Security, active: ActivePrice, evidence: Evidence
+    ) -> Price:
+        """1.A: the price, if between bid and offer. 1.B: the bid, if the price is below. 1.C: the mid, if above."""
+        venue, comparable = active.venue, active.price
+        if venue.price_currency != venue.currency:
+            comparable = rates.convert(context.market, active.price, venue.price_currency, venue.currency, venue.day)
+            evidence.add(facts.P2_IN_BOARD_CURRENCY, round_to(comparable, 6), about=venue.currency)
         if comparable < active.bid:
-            valuation_type, quoted = "1.B", active.bid
+            valuation_type, quoted, currency = "1.B", active.bid, venue.currency
         elif comparable > active.offer:
-            valuation_type, quoted = "1.C", mid_price(active.bid, active.offer)
+            valuation_type, quoted, currency = "1.C", mid_price(active.bid, active.offer), venue.currency
         else:
-            valuation_type, quoted, currency = "1.A", active.price, venue.price_currency or currency
-        notes.note(f"{facts.CANDIDATE} [{valuation_type}]", quoted)
-        price = day.quoted_price(security, valuation_type, quoted, currency)
-        if (
-            valuation_type == "1.C"
-            and security.is_bond
-            and any(venue.day < each.day <= day.on for each in day.bond(security).repayments)
-        ):
-            return price._replace(clean=round_to(price.clean, 4))  # a mid carried over a repayment (Lider 1.2)
+            valuation_type, quoted, currency = "1.A", active.price, venue.price_currency
+        evidence.add(facts.CANDIDATE_PRICE, quoted, about=valuation_type)
+        price = context.securities.price_from_quote(security, valuation_type, quoted, currency)
+        if valuation_type == "1.C" and security.is_bond:
+            repayments = context.securities.bond(security).repayments
+            if any(venue.day < repayment.day <= context.on for repayment in repayments):
+                return price._replace(clean=round_to(price.clean, 4))  # a mid carried over a repayment (Lider 1.2)
         return price
-
-
-REASONS = {
-    "1.A": "The market is active, and the price lies between the bid and the offer.",
-    "1.B": "The market is active, and the price is below the bid, so the bid is used.",
-    "1.C": "The market is active, and the price is above the offer, so the mid is used.",
-}
 
 
 class ActiveMarket(ActivityTest):
@@ -186,22 +112,20 @@ class ActiveMarket(ActivityTest):
     method = "active_market"
     adequacy: bool = True
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        if (result := day.result(subject)) is None:
-            return Passed("MOEX has no results of the security for the day.")
-        note_result(day, subject, result, notes)
-        notes.note(facts.P2, result.market_price_2)
-        venue = moex_venue(day, subject, result, result.market_price_2)
-        if not subject.is_bond:
-            venue = venue._replace(price_currency=RUB)
-        active = self.active_price(day, venue, notes)
-        if isinstance(active, Passed):
-            return active
-        price = self.level_1_price(day, subject, venue, active, notes)
-        if self.adequacy and subject.is_bond and price.type != "1.A":
-            notes.note("choice", REASONS[str(price.type)])
-            return check_adequacy(day, subject, price, notes)
-        return Priced(price, REASONS[str(price.type)])
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        if (result := context.trading.result(security)) is None:
+            return Declined(NO_RESULTS, Evidence())
+        evidence = evidence_of(context, security, result)
+        evidence.add(facts.P2, result.market_price_2)
+        active = self.active_price(context, MoexVenue(context, security, result, at_p2=True), evidence)
+        if isinstance(active, Message):
+            return Declined(active, evidence)
+        price = self.level_1_price(context, security, active, evidence)
+        reason = REASONS_BY_TYPE[str(price.type)]
+        if self.adequacy and security.is_bond and price.type != "1.A":
+            evidence.add(facts.CHOICE, reason)
+            return if_adequate(context, security, price, evidence)
+        return Priced(price, reason, evidence)
 
 
 class MainExchange(ActivityTest):
@@ -212,85 +136,65 @@ class MainExchange(ActivityTest):
     volume_days: int = Field(gt=0, le=366)
     max_idle_days: int = Field(ge=0, le=366)
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        active: list[tuple[Venue, ActivePrice, Attempt]] = []
-        for venue in self._venues(day, subject):
-            own_notes = Attempt(venue.name)
-            own_notes.note("trading day", venue.day)
-            own_notes.note(facts.CLOSING_PRICE, venue.price)
-            found = self.active_price(day, venue, own_notes)
-            if isinstance(found, Passed):
-                notes.note(f"not active [{venue.name}]", found.reason)
-                notes.warnings += own_notes.warnings
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        active: list[ActivePrice] = []
+        evidence_by_venue: dict[Venue, Evidence] = {}
+        for venue in self._venues(context, security):
+            own_evidence = evidence_by_venue[venue] = Evidence()
+            own_evidence.add(facts.TRADING_DAY, venue.day)
+            own_evidence.add(facts.CLOSING_PRICE, venue.price)
+            found = self.active_price(context, venue, own_evidence)
+            if isinstance(found, Message):
+                evidence.add(facts.NOT_ACTIVE, found, about=venue.name)
+                for warning in own_evidence.warnings:
+                    evidence.warn(warning)
             else:
-                active.append((venue, found, own_notes))
+                active.append(found)
         if not active:
-            return Passed(
-                "No exchange is an active market for the security.", "Give other exchanges' results in exchanges.csv."
-            )
-        latest = max(venue.day for venue, _, _ in active)
-        active = [each for each in active if each[0].day == latest]
-        venue, found, own_notes = active[self._largest([each[0] for each in active], day, notes)]
-        notes.note("main exchange", venue.name)
-        notes.absorb(own_notes)
-        if venue.name == MOEX and (result := day.result(subject)):
-            note_whole_day_fields(result, notes)
-        if venue.name != MOEX and venue.day < day.data_day:
-            notes.warn("The exchange's latest results in the book are older than the last MOEX trading day.")
-        price = self.level_1_price(day, subject, venue, found, notes)
-        return Priced(price, REASONS[str(price.type)])
+            return Declined(NO_ACTIVE_EXCHANGE, evidence, "Give other exchanges' results in exchanges.csv.")
 
-    def _largest(self, venues: Sequence[Venue], day: Day, notes: Attempt) -> int:
-        if len(venues) == 1:
-            return 0
-        periods = [venue.since(day.on - (self.volume_days - 1) * DAY) for venue in venues]
-        by_quantity = all(row.volume is not None for period in periods for row in period.rows)
-        sizes = []
-        for period in periods:
-            turnover = Turnover(ZERO, period.left_out) if by_quantity else turnover_of(day, period)
-            if turnover.left_out:
-                raise turnover.left_out
-            volume = sum((row.volume or ZERO for row in period.rows), ZERO)
-            sizes.append(volume if by_quantity else round_money(turnover.rub))
-        for venue, size in zip(venues, sizes, strict=True):
-            notes.note(f"{'recent volume' if by_quantity else 'recent turnover, RUB'} [{venue.name}]", size)
-        return sizes.index(max(sizes))
+        latest = max(candidate.venue.day for candidate in active)
+        main = self._largest([candidate for candidate in active if candidate.venue.day == latest], context, evidence)
+        evidence.add(facts.MAIN_EXCHANGE, main.venue.name)
+        evidence.include(evidence_by_venue[main.venue])
+        if main.venue.name == MOEX and (result := context.trading.result(security)):
+            add_whole_day_fields(result, evidence)
+        if main.venue.name != MOEX and main.venue.day < context.trading.last_day:
+            evidence.warn(OLD_RESULTS)
+        price = self.level_1_price(context, security, main, evidence)
+        return Priced(price, REASONS_BY_TYPE[str(price.type)], evidence)
 
-    def _venues(self, day: Day, security: Security) -> list[Venue]:
-        venues = []
-        if self.includes_moex and (result := day.result(security)):
-            venues.append(moex_venue(day, security, result, result.closing_price))
+    def _venues(self, context: PricingContext, security: Security) -> list[Venue]:
+        venues: list[Venue] = []
+        if self.includes_moex and (result := context.trading.result(security)):
+            venues.append(MoexVenue(context, security, result, at_p2=False))
         by_exchange = defaultdict(list)
-        for row in day.book.exchanges.known(security.ids, day.on):
+        for row in context.book.exchanges.known(security.ids, context.on):
             by_exchange[row.exchange].append(row)
         for name in sorted(by_exchange):
-            venue = _book_venue(day, by_exchange[name])
-            if (day.on - venue.day).days <= self.max_idle_days:
+            venue = BookVenue(context, by_exchange[name])
+            if (context.on - venue.day).days <= self.max_idle_days:
                 venues.append(venue)
         return venues
 
-
-def _book_venue(day: Day, rows: Sequence[VenueRow]) -> Venue:
-    """An exchange's trading days are those on which the book shows any security there."""
-    last = rows[-1]
-    open_days = day.remember(
-        ("open days", last.exchange),
-        lambda: sorted(
-            {row.date for row in day.book.exchanges.rows if row.exchange == last.exchange and row.date <= day.on}
-        ),
-    )
-
-    def quote(notes: Attempt) -> BidOffer:
-        notes.note("quotes from", last.origin)
-        notes.note(facts.BID, last.bid)
-        notes.note(facts.OFFER, last.offer)
-        return BidOffer(last.bid, last.offer)
-
-    def since(first: date) -> Activity:
-        return Activity([row for row in rows if row.date >= first], None)
-
-    close = last.close if last.date == open_days[-1] else None
-    traded = last.turnover if last.volume is None else last.volume
-    return Venue(
-        last.exchange, open_days[-1], last.currency, close, traded, quote, lambda n: since(open_days[-n:][0]), since
-    )
+    def _largest(self, candidates: Sequence[ActivePrice], context: PricingContext, evidence: Evidence) -> ActivePrice:
+        """By the number of securities traded or, where an exchange does not give that, by turnover."""
+        if len(candidates) == 1:
+            return candidates[0]
+        periods = [candidate.venue.since(context.on - (self.volume_days - 1) * DAY) for candidate in candidates]
+        by_quantity = all(row.volume is not None for period in periods for row in period.rows)
+        sizes = []
+        for candidate, period in zip(candidates, periods, strict=True):
+            if by_quantity:
+                size, left_out = sum((row.volume or ZERO for row in period.rows), ZERO), period.left_out
+            else:
+                turnover = turnover_of(context, period)
+                size, left_out = round_money(turnover.rub), turnover.left_out
+            if left_out:
+                raise left_out
+            evidence.add(
+                facts.EXCHANGE_VOLUME if by_quantity else facts.EXCHANGE_TURNOVER_RUB, size, candidate.venue.name
+            )
+            sizes.append(size)
+        return candidates[sizes.index(max(sizes))]

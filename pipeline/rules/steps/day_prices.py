@@ -1,38 +1,37 @@
 """Steps that take one of the day's own exchange prices."""
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
+from decimal import Decimal
 
 from pipeline.instruments.security import Security
 from pipeline.records import facts
+from pipeline.records.evidence import Evidence, Message
 from pipeline.records.market import RUB, DayResult
-from pipeline.records.trail import Attempt
-from pipeline.rules.adequacy import check_adequacy
-from pipeline.rules.quotes import closing_quote, mid_price
-from pipeline.rules.step import Outcome, Passed, Price, Priced, Step, ValuationType
-from pipeline.rules.steps.active_market import note_result
+from pipeline.rules.answers import Answer, Declined, Price, Priced
+from pipeline.rules.context import PricingContext
+from pipeline.rules.services.trading import mid_price
+from pipeline.rules.step import Step, ValuationType
+from pipeline.rules.steps.adequacy import if_adequate
+from pipeline.rules.steps.venues import evidence_of
 
-if TYPE_CHECKING:
-    from decimal import Decimal
-
-    from pipeline.rules.day import Day
+NO_RESULTS = Message("no_results", "MOEX has no results of the security for the day.")
+IMPAIRED = Message("impaired", "The bond is impaired.")
 
 
 class DayPrice(Step):
+    """A step that reads the security's row of the day's results, and declines if there is none."""
+
     type: ValuationType
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        if (result := day.result(subject)) is None:
-            return Passed("MOEX has no results of the security for the day.")
-        note_result(day, subject, result, notes)
-        return self.from_result(subject, result, day, notes)
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        if (result := context.trading.result(security)) is None:
+            return Declined(NO_RESULTS, Evidence())
+        return self.from_result(security, result, context, evidence_of(context, security, result))
 
-    def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
+    def from_result(self, security: Security, result: DayResult, context: PricingContext, evidence: Evidence) -> Answer:
         raise NotImplementedError
 
-    def at(self, quoted: Decimal, security: Security, result: DayResult, day: Day) -> Price:
-        return day.quoted_price(security, self.type, quoted, result.currency)
+    def at(self, quoted: Decimal, security: Security, result: DayResult, context: PricingContext) -> Price:
+        return context.securities.price_from_quote(security, self.type, quoted, result.currency)
 
 
 class MarketPrice2(DayPrice):
@@ -41,14 +40,17 @@ class MarketPrice2(DayPrice):
     method = "market_price_2"
     adequacy: bool = True
 
-    def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
+    def from_result(self, security: Security, result: DayResult, context: PricingContext, evidence: Evidence) -> Answer:
         if result.market_price_2 is None:
-            return Passed("The day has no P2.")
-        notes.note(f"{facts.CANDIDATE} [{self.type}]", result.market_price_2)
-        if day.is_impaired(security.all_ids):
-            return Passed("The bond is impaired.")
-        price = day.quoted_price(security, self.type, result.market_price_2, RUB)  # a share's P2 is in roubles
-        return check_adequacy(day, security, price, notes) if self.adequacy else Priced(price, "The day has a P2.")
+            return Declined(Message("no_p2", "The day has no P2."), evidence)
+        evidence.add(facts.CANDIDATE_PRICE, result.market_price_2, about=self.type)
+        if context.credit.is_impaired(security.all_ids):
+            return Declined(IMPAIRED, evidence)
+        # A share's P2 is in roubles on every board.
+        price = context.securities.price_from_quote(security, self.type, result.market_price_2, RUB)
+        if self.adequacy:
+            return if_adequate(context, security, price, evidence)
+        return Priced(price, Message("has_p2", "The day has a P2."), evidence)
 
 
 class ClosingPrice(DayPrice):
@@ -56,12 +58,13 @@ class ClosingPrice(DayPrice):
 
     method = "closing_price"
 
-    def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
-        notes.note(facts.CLOSING_PRICE, result.closing_price)
-        notes.note("volume", result.volume)
+    def from_result(self, security: Security, result: DayResult, context: PricingContext, evidence: Evidence) -> Answer:
+        evidence.add(facts.CLOSING_PRICE, result.closing_price)
+        evidence.add(facts.VOLUME, result.volume)
         if not (result.closing_price and result.volume):
-            return Passed("The day has no closing price backed by trades.")
-        return Priced(self.at(result.closing_price, security, result, day), "The closing price is backed by trades.")
+            return Declined(Message("no_traded_close", "The day has no closing price backed by trades."), evidence)
+        price = self.at(result.closing_price, security, result, context)
+        return Priced(price, Message("traded_close", "The closing price is backed by trades."), evidence)
 
 
 class AveragePrice(DayPrice):
@@ -69,20 +72,25 @@ class AveragePrice(DayPrice):
 
     method = "average_price"
 
-    def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
-        notes.note(facts.AVERAGE_PRICE, result.average_price)
+    def from_result(self, security: Security, result: DayResult, context: PricingContext, evidence: Evidence) -> Answer:
+        evidence.add(facts.AVERAGE_PRICE, result.average_price)
         if result.average_price is None:
-            return Passed("The day has no weighted average price.")
-        bid, offer = closing_quote(day, security, notes)
+            return Declined(Message("no_average", "The day has no weighted average price."), evidence)
+        bid, offer = evidence.use(context.trading.closing_quote(security))
         if bid is None or offer is None:
-            return Passed("The bid or the offer is missing.")
+            return Declined(Message("one_sided", "The bid or the offer is missing."), evidence)
         if result.average_price < bid:
-            quoted, reason = bid, "The weighted average price is below the bid, so the bid is used."
+            quoted = bid
+            reason = Message("average_below_bid", "The weighted average price is below the bid, so the bid is used.")
         elif result.average_price > offer:
-            quoted, reason = mid_price(bid, offer), "The weighted average price is above the offer, so the mid is used."
+            quoted = mid_price(bid, offer)
+            reason = Message(
+                "average_above_offer", "The weighted average price is above the offer, so the mid is used."
+            )
         else:
-            quoted, reason = result.average_price, "The weighted average price lies between the bid and the offer."
-        return Priced(self.at(quoted, security, result, day), reason)
+            quoted = result.average_price
+            reason = Message("average_within_quotes", "The weighted average price lies between the bid and the offer.")
+        return Priced(self.at(quoted, security, result, context), reason, evidence)
 
 
 class BidInRange(DayPrice):
@@ -90,12 +98,13 @@ class BidInRange(DayPrice):
 
     method = "bid_in_range"
 
-    def from_result(self, security: Security, result: DayResult, day: Day, notes: Attempt) -> Outcome:
+    def from_result(self, security: Security, result: DayResult, context: PricingContext, evidence: Evidence) -> Answer:
         if result.low is None or result.high is None:
-            return Passed("The day has no trades.")
-        notes.note("lowest trade", result.low)
-        notes.note("highest trade", result.high)
-        bid = closing_quote(day, security, notes).bid
+            return Declined(Message("no_trades", "The day has no trades."), evidence)
+        evidence.add(facts.LOWEST_TRADE, result.low)
+        evidence.add(facts.HIGHEST_TRADE, result.high)
+        bid = evidence.use(context.trading.closing_quote(security)).bid
         if bid is None or not result.low <= bid <= result.high:
-            return Passed("There is no bid within the day's range of trades.")
-        return Priced(self.at(bid, security, result, day), "The bid lies within the day's range of trades.")
+            return Declined(Message("no_bid_in_range", "There is no bid within the day's range of trades."), evidence)
+        reason = Message("bid_in_range", "The bid lies within the day's range of trades.")
+        return Priced(self.at(bid, security, result, context), reason, evidence)

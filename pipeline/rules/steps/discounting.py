@@ -1,10 +1,7 @@
 """Bonds valued from their own payments."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 import numpy as np
 from pydantic import Field
@@ -16,21 +13,36 @@ from pipeline.maths.dates import DAY, term_years
 from pipeline.maths.discounting import exact_pv
 from pipeline.maths.rounding import HUNDRED, ZERO, round_float, round_money, round_to
 from pipeline.records import facts
+from pipeline.records.evidence import Evidence, Explained, Message
 from pipeline.records.tables.judgements import Judgement
-from pipeline.records.trail import Attempt
-from pipeline.rules import credit
-from pipeline.rules.projection import curve_rate_pct, projection
-from pipeline.rules.quotes import BidOffer, closing_quote, held_within
-from pipeline.rules.step import BONDS, ROUBLE_BONDS, Discount, Outcome, Passed, Price, Priced, Step, ValuationType
+from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Price, Priced
+from pipeline.rules.context import PricingContext
+from pipeline.rules.services.credit import Borrower
+from pipeline.rules.services.trading import BidOffer
+from pipeline.rules.step import BONDS, ROUBLE_BONDS, Step, ValuationType
 
-if TYPE_CHECKING:
-    from pipeline.rules.day import Day
+DISCOUNTED = Message("discounted", "The payments are discounted.")
+OBSERVABLE = Message("discounted_observable", "The payments are discounted at observable inputs.")
+UNOBSERVABLE = Message("discounted_unobservable", "The payments are discounted, and an input is not observable.")
+MODEL_ABOVE_OFFER = Message("model_above_offer", "The model price is above the offer, so the offer is used.")
+MODEL_BELOW_BID = Message("model_below_bid", "The model price is below the bid, so the bid is used.")
 
-DISCOUNTED = "The payments are discounted."
+
+def held_within(quote: BidOffer, modelled: Priced, security: Security, context: PricingContext) -> Priced:
+    """A bond's model price, or the offer if it is above that, or the bid if it is below."""
+
+    def at(quoted: Decimal) -> Price:
+        return context.securities.price_from_quote(security, str(modelled.price.type), quoted)
+
+    if quote.offer and modelled.price.clean > at(quote.offer).clean:
+        return Priced(at(quote.offer), MODEL_ABOVE_OFFER, modelled.evidence)
+    if quote.bid and modelled.price.clean < at(quote.bid).clean:
+        return Priced(at(quote.bid), MODEL_BELOW_BID, modelled.evidence)
+    return modelled
 
 
 class Matured(Step):
-    """From its maturity date a bond is worth the principal still due. An impaired one needs the step `if_impaired`."""
+    """From its maturity date a bond is worth the principal still due. An impaired one needs the steps `if_impaired`."""
 
     method = "matured"
     applies_to = BONDS
@@ -40,29 +52,38 @@ class Matured(Step):
     def refers_to(self) -> Sequence[str]:
         return self.if_impaired
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        bond = day.bond(subject)
-        if subject.maturity is None or not bond.has_matured:
-            return Passed("The bond has not matured.")
-        notes.note("maturity", subject.maturity)
-        if day.is_impaired(subject.all_ids):
-            outside = day.value(subject, self.if_impaired)
-            if not (price := outside.found()):
-                raise Unavailable("The bond has matured and is impaired", "Give an appraisal in prices.csv.")
-            notes.absorb(outside.attempts[-1])
-            return Priced(price, "The bond has matured and is impaired, so an outside estimate is used.")
-        received = day.book.judgement(subject.ids, day.on, Judgement.PRINCIPAL_RECEIVED)
-        due = bond.face - (received.value or ZERO if received else ZERO)
-        if received:
-            notes.note("principal received", received.value)
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence, bond = Evidence(), context.securities.bond(security)
+        if security.maturity is None or not bond.has_matured:
+            return Declined(Message("not_matured", "The bond has not matured."), evidence)
+        evidence.add(facts.MATURITY, security.maturity)
+        if context.credit.is_impaired(security.all_ids):
+            return self._outside_estimate(security, context, evidence)
+        due = bond.face
+        if received := context.book.judgement(security.ids, context.on, Judgement.PRINCIPAL_RECEIVED):
+            evidence.add(facts.PRINCIPAL_RECEIVED, received.value)
+            due -= received.value or ZERO
             if due < 0:
-                raise Unavailable(
-                    f"{received.origin}: more is received than the {bond.face} that was due", "Correct the row."
-                )
-        if subject.maturity < day.market.working_days.before(day.on) - DAY:
-            notes.warn("The bond is still held days after its maturity. Is it impaired?")
-        price = Price(self.type, due, subject.currency, round_to(due * HUNDRED / bond.face, 4), bond.accrued, bond.face)
-        return Priced(price, "The bond has matured, and is worth the principal still due.")
+                cause = f"{received.origin}: more is received than the {bond.face} that was due"
+                raise Unavailable(cause, "Correct the row.")
+        if security.maturity < context.market.working_days.before(context.on) - DAY:
+            evidence.warn(
+                Message("held_past_maturity", "The bond is still held days after its maturity. Is it impaired?")
+            )
+        price = Price(
+            self.type, due, security.currency, round_to(due * HUNDRED / bond.face, 4), bond.accrued, bond.face
+        )
+        return Priced(
+            price, Message("matured", "The bond has matured, and is worth the principal still due."), evidence
+        )
+
+    def _outside_estimate(self, security: Security, context: PricingContext, evidence: Evidence) -> Priced:
+        outside = context.others.value(security, self.if_impaired)
+        if not (price := outside.price_if_any()):
+            raise Unavailable("The bond has matured and is impaired", "Give an appraisal in prices.csv.")
+        evidence.include(outside.attempts[-1].evidence)
+        reason = Message("matured_impaired", "The bond has matured and is impaired, so an outside estimate is used.")
+        return Priced(price, reason, evidence)
 
 
 class GroupDcf(Step):
@@ -77,25 +98,25 @@ class GroupDcf(Step):
     unobservable_type: ValuationType
     within_quotes: bool = False
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        projected = projection(day, subject, notes)
-        spread = credit.credit_spread(day, credit.Borrower.of(subject), notes)
-        rate_pct = curve_rate_pct(day, projected, notes) + spread.bp / HUNDRED
-        notes.note(facts.DISCOUNT_RATE, rate_pct)
-        quote = closing_quote(day, subject, notes) if self.within_quotes else BidOffer()
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        projection = evidence.use(context.projections.of(security))
+        spread = evidence.use(context.credit.spread(Borrower.of(security)))
+        curve_pct = context.curve.rate_pct(projection.term_years)
+        rate_pct = curve_pct + spread.bp / HUNDRED
+        evidence.add(facts.CURVE_RATE_PCT, curve_pct)
+        evidence.add(facts.DISCOUNT_RATE_PCT, rate_pct)
+        quote = evidence.use(context.trading.closing_quote(security)) if self.within_quotes else BidOffer()
+        is_observable = spread.is_observable and projection.is_observable
+        valuation_type, reason = (self.type, OBSERVABLE) if is_observable else (self.unobservable_type, UNOBSERVABLE)
 
-        def conclude(values: Sequence[Decimal]) -> Priced:
-            notes.note("present value", values[0])
-            if spread.is_observable and projected.is_observable:
-                valuation_type, reason = self.type, "The payments are discounted at observable inputs."
-            else:
-                valuation_type, reason = (
-                    self.unobservable_type,
-                    "The payments are discounted, and an input is not observable.",
-                )
-            return held_within(day, subject, day.price_from_dirty(subject, valuation_type, values[0]), quote, reason)
+        def conclude(present_values: Sequence[Decimal]) -> Priced:
+            (present_value,) = present_values
+            evidence.add(facts.PRESENT_VALUE, present_value)
+            price = context.securities.price_from_dirty(security, valuation_type, present_value)
+            return held_within(quote, Priced(price, reason, evidence), security, context)
 
-        return Discount(projected.flows.payments, [rate_pct], conclude)
+        return NeedsPresentValues(projection.payments, [rate_pct], conclude)
 
 
 class OwnRateDcf(Step):
@@ -105,27 +126,38 @@ class OwnRateDcf(Step):
     restructuring_factor: Decimal = Field(ge=0, le=1)
     needs_russia_risk: bool = False
 
-    def rates_pct(self, security: Security, terms_years: Sequence[Decimal], day: Day, notes: Attempt) -> list[Decimal]:
+    def rates_pct(
+        self, security: Security, terms_years: Sequence[Decimal], context: PricingContext
+    ) -> Explained[list[Decimal]]:
+        """The unrounded discount rate for each term."""
         raise NotImplementedError
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        has_russia_risk = not subject.foreign if subject.russia_risk is None else subject.russia_risk
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        has_russia_risk = not security.foreign if security.russia_risk is None else security.russia_risk
         if self.needs_russia_risk and not has_russia_risk:
-            return Passed(
-                "The borrower's country of risk is not known to be Russia.",
-                "If it is, set russia_risk in securities.csv.",
-            )
-        payments = projection(day, subject, notes).flows.payments
-        unrounded = self.rates_pct(subject, [term_years(days) for days in payments.days], day, notes)
-        rates_pct = [round_to(rate, 2) for rate in unrounded]
-        notes.note("discount rates, %", " ".join(map(str, rates_pct)))
+            reason = Message("no_russia_risk", "The borrower's country of risk is not known to be Russia.")
+            return Declined(reason, evidence, "If it is, set russia_risk in securities.csv.")
+        payments = evidence.use(context.projections.of(security)).payments
+        unrounded_pct = evidence.use(self.rates_pct(security, [term_years(days) for days in payments.days], context))
+        rates_pct = [round_to(rate_pct, 2) for rate_pct in unrounded_pct]
+        evidence.add(facts.DISCOUNT_RATES, " ".join(map(str, rates_pct)))
         value = exact_pv(payments, rates_pct)
-        restructured = day.book.judgement(subject.ids, day.on, Judgement.RESTRUCTURED)
-        if restructured and not any(restructured.date < coupon.end <= day.on for coupon in day.bond(subject).coupons):
-            notes.note("restructuring factor", self.restructuring_factor)
+        if self._has_not_paid_since_restructuring(security, context):
+            evidence.add(facts.RESTRUCTURING_FACTOR, self.restructuring_factor)
             value *= self.restructuring_factor
-        notes.note("present value", round_money(value))
-        return Priced(day.price_from_dirty(subject, self.type, round_money(value)), DISCOUNTED)
+        evidence.add(facts.PRESENT_VALUE, round_money(value))
+        return Priced(
+            context.securities.price_from_dirty(security, self.type, round_money(value)), DISCOUNTED, evidence
+        )
+
+    def _has_not_paid_since_restructuring(self, security: Security, context: PricingContext) -> bool:
+        restructured = context.book.judgement(security.ids, context.on, Judgement.RESTRUCTURED)
+        if restructured is None:
+            return False
+        return not any(
+            restructured.date < coupon.end <= context.on for coupon in context.securities.bond(security).coupons
+        )
 
 
 class CurveDcf(OwnRateDcf):
@@ -135,13 +167,14 @@ class CurveDcf(OwnRateDcf):
     applies_to = ROUBLE_BONDS
     premium_bp: Decimal = ZERO
 
-    def rates_pct(self, security: Security, terms_years: Sequence[Decimal], day: Day, notes: Attempt) -> list[Decimal]:
-        spread_bp = credit.credit_spread(day, credit.Borrower.of(security), notes).bp
+    def rates_pct(
+        self, security: Security, terms_years: Sequence[Decimal], context: PricingContext
+    ) -> Explained[list[Decimal]]:
+        evidence = Evidence()
+        spread_bp = evidence.use(context.credit.spread(Borrower.of(security))).bp + self.premium_bp
         if self.premium_bp:
-            notes.note("premium, bp", self.premium_bp)
-        return [
-            day.market.curve(day.on).rate_pct(term) + (spread_bp + self.premium_bp) / HUNDRED for term in terms_years
-        ]
+            evidence.add(facts.PREMIUM_BP, self.premium_bp)
+        return Explained([context.curve.rate_pct(term) + spread_bp / HUNDRED for term in terms_years], evidence)
 
 
 class TreasuryDcf(OwnRateDcf):
@@ -152,20 +185,23 @@ class TreasuryDcf(OwnRateDcf):
     cds: str
     term_years: Decimal = Field(ge=0)
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        return (
-            super().price(subject, day, notes) if subject.currency == "USD" else Passed("The bond is not in dollars.")
-        )
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        if security.currency != "USD":
+            return Declined(Message("not_in_dollars", "The bond is not in dollars."), Evidence())
+        return super().price(security, context)
 
-    def rates_pct(self, security: Security, terms_years: Sequence[Decimal], day: Day, notes: Attempt) -> list[Decimal]:
-        if not (cds := day.book.indicators.known([self.cds], day.on, since=day.data_day)):
-            raise Unavailable(f"The rate {self.cds} is not known for {day.data_day}", "Add it to indicators.csv.")
-        curve = rates.treasury_curve(day.market, day.on)
-        notes.note("CDS spread, %", cds[-1].rate_pct)
-        notes.note("Treasury yields of", curve[0].day)
+    def rates_pct(
+        self, security: Security, terms_years: Sequence[Decimal], context: PricingContext
+    ) -> Explained[list[Decimal]]:
+        evidence, last_day = Evidence(), context.trading.last_day
+        if not (cds_rows := context.book.indicators.known([self.cds], context.on, since=last_day)):
+            raise Unavailable(f"The rate {self.cds} is not known for {last_day}", "Add it to indicators.csv.")
+        cds_pct, curve = cds_rows[-1].rate_pct, rates.treasury_curve(context.market, context.on)
+        evidence.add(facts.CDS_SPREAD_PCT, cds_pct)
+        evidence.add(facts.TREASURY_DATE, curve[0].day)
         yields_pct = np.interp(
             [float(self.term_years or term) for term in terms_years],
             [float(point.term_years) for point in curve],
             [float(point.rate_pct) for point in curve],
         )
-        return [round_float(each, 10) + cds[-1].rate_pct for each in yields_pct]
+        return Explained([round_float(yield_pct, 10) + cds_pct for yield_pct in yields_pct], evidence)

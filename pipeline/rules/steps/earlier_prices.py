@@ -4,31 +4,30 @@ They work the earlier price out again from stored market data, by the steps that
 gives the same figure as if it had been valued every day.
 """
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
 from statistics import mean
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 from pydantic import Field
 
 from pipeline.errors import Unavailable
 from pipeline.instruments.security import Security
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR
-from pipeline.maths.rounding import HUNDRED, ONE, round_to
+from pipeline.maths.rounding import HUNDRED, ONE, ZERO, round_to
+from pipeline.records import facts
 from pipeline.records import market as data
+from pipeline.records.evidence import Evidence, Message
 from pipeline.records.tables.securities import IssuerType, MainMarket
-from pipeline.records.trail import Attempt
-from pipeline.rules.step import BONDS, EQUITIES, Outcome, Passed, Price, Priced, Step, ValuationType
+from pipeline.rules.answers import Answer, Declined, Price, Priced
+from pipeline.rules.context import PricingContext
+from pipeline.rules.step import BONDS, EQUITIES, Step, ValuationType
+from pipeline.rules.steps.analogues import NO_ANALOGUES
 
-if TYPE_CHECKING:
-    from pipeline.rules.day import Day
-
-NO_RECENT_PRICE = Passed("The security has had no observed price recently enough.")
-NOT_ON_MOEX = Passed("MOEX is not the security's main market.")
+NO_RECENT_PRICE = Message("no_recent_price", "The security has had no observed price recently enough.")
+NOT_ON_MOEX = Message("not_on_moex", "MOEX is not the security's main market.")
 
 
 class EarlierPrice(NamedTuple):
@@ -40,14 +39,16 @@ class EarlierPrice(NamedTuple):
         assert self.price.quoted is not None
         return self.price.quoted
 
-    def note(self, notes: Attempt) -> None:
-        notes.note("earlier price", self.quoted)
-        notes.note("its date", self.day)
-        notes.note("its type", self.price.type)
-        notes.rests_on.append(str(self.day))
+    def add_to(self, evidence: Evidence) -> None:
+        evidence.add(facts.EARLIER_PRICE, self.quoted)
+        evidence.add(facts.EARLIER_PRICE_DATE, self.day)
+        evidence.add(facts.BASIS_TYPE, self.price.type)
+        evidence.rests_on.append(self.day)
 
 
 class LookBack(Step):
+    """A step that applies for at most `max_days` after the security last had a price by the steps in `basis`."""
+
     type: ValuationType
     basis: tuple[str, ...] = Field(min_length=1)
     max_days: int = Field(gt=0, le=60)
@@ -56,32 +57,34 @@ class LookBack(Step):
         return self.basis
 
     def last_observed(
-        self, security: Security, day: Day, earlier_days: Iterable[date], notes: Attempt
+        self, security: Security, context: PricingContext, earlier_days: Iterable[date], evidence: Evidence
     ) -> EarlierPrice | None:
-        for earlier in sorted(earlier_days, reverse=True):
-            if earlier < (security.issue_date or date.min):
+        for day in sorted(earlier_days, reverse=True):
+            if day < (security.issue_date or date.min):
                 break
-            valuation = day.earlier(earlier).value(security, self.basis)
+            valuation = context.others.on_date(day).value(security, self.basis)
             for warning in valuation.trail.warnings:
-                notes.warn(warning)
-            if price := valuation.found():
-                return EarlierPrice(earlier, price)
+                evidence.warn(warning)
+            if price := valuation.price_if_any():
+                return EarlierPrice(day, price)
         return None
 
-    def previous_value(self, security: Security, day: Day) -> EarlierPrice:
+    def previous_value(self, security: Security, context: PricingContext) -> EarlierPrice:
         """The fair value on the previous working day, by the whole cascade."""
-        previous = day.market.working_days.before(day.on)
-        valuation = day.earlier(previous).value(security)
-        if not (price := valuation.found()):
+        previous = context.market.working_days.before(context.on)
+        valuation = context.others.on_date(previous).value(security)
+        if not (price := valuation.price_if_any()):
             raise Unavailable(f"The value on {previous} is needed. {valuation.error.cause}", valuation.error.remedy)
         return EarlierPrice(previous, price)
 
 
-def index_ratio(day: Day, security: Security, ticker: str, since: date, notes: Attempt) -> Decimal:
-    then = day.market.index_figure(day.earlier(since).data_day_of(security), ticker, "close")
-    now = day.market.index_figure(day.data_day_of(security), ticker, "close")
-    notes.note(f"index then [{ticker}]", then)
-    notes.note(f"index now [{ticker}]", now)
+def index_ratio(context: PricingContext, security: Security, ticker: str, since: date, evidence: Evidence) -> Decimal:
+    """How the index has moved from an earlier trading day of the security's market to the last."""
+    calendar = context.trading.market_of(security).trading_days if security.listed else context.market.trading_days
+    then = context.market.index_figure(calendar.on_or_before(since), ticker, "close")
+    now = context.market.index_figure(context.trading.last_day_of(security), ticker, "close")
+    evidence.add(facts.INDEX_THEN, then, about=ticker)
+    evidence.add(facts.INDEX_NOW, now, about=ticker)
     return now / then
 
 
@@ -96,27 +99,34 @@ class IndexAdjustedShare(LookBack):
     def index_tickers(self) -> Sequence[str]:
         return [self.index]
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        if not subject.listed:
-            return NOT_ON_MOEX
-        earlier_days = day.trading_window(subject, self.max_days + 1)[:-1]
-        if not (earlier := self.last_observed(subject, day, earlier_days, notes)):
-            return NO_RECENT_PRICE
-        earlier.note(notes)
-        quoted = round_to(earlier.quoted * index_ratio(day, subject, self.index, earlier.day, notes), self.places)
-        price = day.quoted_price(subject, self.type, quoted, earlier.price.currency)
-        return Priced(price, "The last observed price is moved with the index.")
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        if not security.listed:
+            return Declined(NOT_ON_MOEX, evidence)
+        earlier_days = context.trading.window(security, self.max_days + 1)[:-1]
+        if not (earlier := self.last_observed(security, context, earlier_days, evidence)):
+            return Declined(NO_RECENT_PRICE, evidence)
+        earlier.add_to(evidence)
+        quoted = round_to(
+            earlier.quoted * index_ratio(context, security, self.index, earlier.day, evidence), self.places
+        )
+        price = context.securities.price_from_quote(security, self.type, quoted, earlier.price.currency)
+        return Priced(price, Message("moved_with_index", "The last observed price is moved with the index."), evidence)
 
 
 def beta(share_closes: Sequence[Decimal], index_closes: Sequence[Decimal]) -> Decimal | None:
     """Covariance of the two series' simple returns over the variance of the index's, to 5 places."""
-    share, index = ([later / earlier - 1 for earlier, later in pairwise(each)] for each in (share_closes, index_closes))
-    if len(set(index)) < 2:
+    share_returns, index_returns = _returns(share_closes), _returns(index_closes)
+    if len(set(index_returns)) < 2:
         return None
-    index_mean = mean(index)
-    deviations = [each - index_mean for each in index]
-    covariance = sum((own * deviation for own, deviation in zip(share, deviations, strict=True)), Decimal(0))
-    return round_to(covariance / sum(each * each for each in deviations), 5)
+    index_mean = mean(index_returns)
+    deviations = [index_return - index_mean for index_return in index_returns]
+    covariance = sum((own * deviation for own, deviation in zip(share_returns, deviations, strict=True)), ZERO)
+    return round_to(covariance / sum(deviation * deviation for deviation in deviations), 5)
+
+
+def _returns(closes: Sequence[Decimal]) -> list[Decimal]:
+    return [later / earlier - 1 for earlier, later in pairwise(closes)]
 
 
 class Capm(LookBack):
@@ -132,48 +142,51 @@ class Capm(LookBack):
     def index_tickers(self) -> Sequence[str]:
         return [self.index]
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        if not subject.listed:
-            return NOT_ON_MOEX
-        earlier_days = day.market.working_days.last_days(day.on - DAY, self.max_days)
-        if not (observed := self.last_observed(subject, day, earlier_days, notes)):
-            return NO_RECENT_PRICE
-        if (share_beta := self._beta(subject, observed.price.currency, day, notes)) is None:
-            return Passed("There are too few closing prices for a beta.")
-        previous = self.previous_value(subject, day)
-        previous.note(notes)
-        then, now = (self._index_close(day, each) for each in (previous.day, day.on))
-        annual_pct = day.market.curve(day.on).rate_pct(self.risk_free_term_years)
-        risk_free = annual_pct * (day.on - previous.day).days / (HUNDRED * DAYS_IN_YEAR)
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        if not security.listed:
+            return Declined(NOT_ON_MOEX, evidence)
+        earlier_days = context.market.working_days.last_days(context.on - DAY, self.max_days)
+        if not (observed := self.last_observed(security, context, earlier_days, evidence)):
+            return Declined(NO_RECENT_PRICE, evidence)
+        if (share_beta := self._beta(security, observed.price.currency, context, evidence)) is None:
+            return Declined(Message("no_beta", "There are too few closing prices for a beta."), evidence)
+        previous = self.previous_value(security, context)
+        previous.add_to(evidence)
+        then, now = self._index_close(context, previous.day), self._index_close(context, context.on)
+        annual_pct = context.curve.rate_pct(self.risk_free_term_years)
+        risk_free = annual_pct * (context.on - previous.day).days / (HUNDRED * DAYS_IN_YEAR)
         expected_return = risk_free + share_beta * (now / then - 1 - risk_free)
-        notes.note(f"index then [{self.index}]", then)
-        notes.note(f"index now [{self.index}]", now)
-        notes.note("curve rate, %", annual_pct)
-        notes.note("beta", share_beta)
+        evidence.add(facts.INDEX_THEN, then, about=self.index)
+        evidence.add(facts.INDEX_NOW, now, about=self.index)
+        evidence.add(facts.CURVE_RATE_PCT, annual_pct)
+        evidence.add(facts.BETA, share_beta)
         quoted = round_to(previous.quoted * (1 + expected_return), self.places)
-        price = day.quoted_price(subject, self.type, quoted, previous.price.currency)
-        return Priced(price, "The previous fair value is moved by its expected return (CAPM).")
+        price = context.securities.price_from_quote(security, self.type, quoted, previous.price.currency)
+        return Priced(
+            price, Message("capm", "The previous fair value is moved by its expected return (CAPM)."), evidence
+        )
 
-    def _index_close(self, day: Day, on: date) -> Decimal:
+    def _index_close(self, context: PricingContext, day: date) -> Decimal:
         """A day on which the exchange gave the index no value takes the last known."""
         for _ in range(self.beta_days):
-            on = day.market.trading_days.on_or_before(on)
-            if (value := day.market.find_index(on, self.index)) and value.close:
+            day = context.market.trading_days.on_or_before(day)
+            if (value := context.market.find_index(day, self.index)) and value.close:
                 return value.close
-            on -= DAY
+            day -= DAY
         raise Unavailable(f"MOEX has no recent value of the index {self.index}", "Name another in the rulebook.")
 
-    def _beta(self, security: Security, currency: str, day: Day, notes: Attempt) -> Decimal | None:
+    def _beta(self, security: Security, currency: str, context: PricingContext, evidence: Evidence) -> Decimal | None:
         """From the closes of one currency, though the main board may change from day to day."""
-        window = day.results_of(security).last_days(day.on - DAY, self.beta_days)
-        day.market.prepare(data.INDICES, window)
-        closes = {
-            each: result.closing_price
-            for each in window
-            if (result := day.result(security, each, currency)) and result.closing_price and result.volume
-        }
-        notes.note("closing prices behind the beta", len(closes))
-        return beta(list(closes.values()), [self._index_close(day, each) for each in closes])
+        window = context.trading.market_of(security).last_days(context.on - DAY, self.beta_days)
+        context.market.prepare(data.INDICES, window)
+        closes = {}
+        for day in window:
+            result = context.trading.result(security, day, currency)
+            if result and result.closing_price and result.volume:
+                closes[day] = result.closing_price
+        evidence.add(facts.CLOSES_BEHIND_BETA, len(closes))
+        return beta(list(closes.values()), [self._index_close(context, day) for day in closes])
 
 
 class IndexAdjustedBond(LookBack):
@@ -186,17 +199,19 @@ class IndexAdjustedBond(LookBack):
     def index_tickers(self) -> Sequence[str]:
         return list(self.indices.values())
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        if subject.main_market is not MainMarket.MOEX or subject.issuer_type not in self.indices:
-            return NOT_ON_MOEX
-        earlier_days = day.market.trading_days.last_days(day.on - DAY, self.max_days)
-        if not (earlier := self.last_observed(subject, day, earlier_days, notes)):
-            return NO_RECENT_PRICE
-        earlier.note(notes)
-        factor = min(index_ratio(day, subject, self.indices[subject.issuer_type], earlier.day, notes), ONE)
-        price = day.quoted_price(subject, self.type, earlier.quoted * factor)
-        price = price._replace(quoted=round_to(earlier.quoted * factor, 6))
-        return Priced(price, "The last level 1 price is moved with the index, downwards only.")
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        if security.main_market is not MainMarket.MOEX or security.issuer_type not in self.indices:
+            return Declined(NOT_ON_MOEX, evidence)
+        earlier_days = context.market.trading_days.last_days(context.on - DAY, self.max_days)
+        if not (earlier := self.last_observed(security, context, earlier_days, evidence)):
+            return Declined(NO_RECENT_PRICE, evidence)
+        earlier.add_to(evidence)
+        factor = min(index_ratio(context, security, self.indices[security.issuer_type], earlier.day, evidence), ONE)
+        price = context.securities.price_from_quote(security, self.type, earlier.quoted * factor)
+        reason = Message("moved_down_with_index", "The last level 1 price is moved with the index, downwards only.")
+        # Only the quote that is shown is rounded.
+        return Priced(price._replace(quoted=round_to(earlier.quoted * factor, 6)), reason, evidence)
 
 
 class AnalogueRatio(LookBack):
@@ -210,20 +225,25 @@ class AnalogueRatio(LookBack):
     def refers_to(self) -> Sequence[str]:
         return (*self.basis, *self.analogue_steps)
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        if not (listed := day.book.analogues.latest(subject.ids, day.on)):
-            return Passed("The book lists no analogues of the bond.")
-        if not self.last_observed(subject, day, day.market.trading_days.last_days(day.on - DAY, self.max_days), notes):
-            return NO_RECENT_PRICE
-        previous_day, ratios = day.earlier(day.market.working_days.before(day.on)), []
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        if not (listed := context.book.analogues.latest(security.ids, context.on)):
+            return Declined(NO_ANALOGUES, evidence)
+        earlier_days = context.market.trading_days.last_days(context.on - DAY, self.max_days)
+        if not self.last_observed(security, context, earlier_days, evidence):
+            return Declined(NO_RECENT_PRICE, evidence)
+        day_before, ratios = context.others.on_date(context.market.working_days.before(context.on)), []
         for code in sorted(row.analogue for row in listed):
-            then, now = (each.value(day.security(code), self.analogue_steps).found() for each in (previous_day, day))
+            analogue = context.securities.find(code)
+            then = day_before.value(analogue, self.analogue_steps).price_if_any()
+            now = context.others.value(analogue, self.analogue_steps).price_if_any()
             if then and now and then.quoted and now.quoted:
-                notes.note(f"analogue then and now [{code}]", f"{then.quoted} {now.quoted}")
+                evidence.add(facts.ANALOGUE_PRICES, f"{then.quoted} {now.quoted}", about=code)
                 ratios.append(now.quoted / then.quoted)
         if not ratios:
-            return Passed("No analogue has a price on both days.")
-        previous = self.previous_value(subject, day)
-        previous.note(notes)
-        price = day.quoted_price(subject, self.type, round_to(previous.quoted * mean(ratios), self.places))
-        return Priced(price, "The previous fair value is moved with the analogues.")
+            return Declined(Message("no_analogue_prices", "No analogue has a price on both days."), evidence)
+        previous = self.previous_value(security, context)
+        previous.add_to(evidence)
+        quoted = round_to(previous.quoted * mean(ratios), self.places)
+        reason = Message("moved_with_analogues", "The previous fair value is moved with the analogues.")
+        return Priced(context.securities.price_from_quote(security, self.type, quoted), reason, evidence)

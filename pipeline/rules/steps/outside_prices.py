@@ -1,10 +1,8 @@
 """Prices worked out elsewhere: by the NSD, Bloomberg, an appraiser, another fund, or our own price centre."""
 
-from __future__ import annotations
-
 from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -13,14 +11,16 @@ from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
 from pipeline.maths.rounding import NO_MONEY
 from pipeline.records import facts
+from pipeline.records.evidence import Evidence, Message
 from pipeline.records.market import CENTRE_PRICES
-from pipeline.records.tables.prices import NsdMethod, PriceSource
-from pipeline.records.trail import Attempt
-from pipeline.rules.adequacy import check_adequacy
-from pipeline.rules.step import ROUBLE_BONDS, Outcome, Passed, Priced, Step, ValuationType
+from pipeline.records.tables.prices import NsdMethod, PriceRow, PriceSource
+from pipeline.rules.answers import Answer, Declined, Priced
+from pipeline.rules.context import PricingContext
+from pipeline.rules.step import ROUBLE_BONDS, Step, ValuationType
+from pipeline.rules.steps.adequacy import if_adequate
+from pipeline.rules.steps.day_prices import IMPAIRED
 
-if TYPE_CHECKING:
-    from pipeline.rules.day import Day
+METHOD_NOT_ACCEPTED = Message("method_not_accepted", "The rules do not accept the method behind the price.")
 
 
 class OutsidePrice(Step):
@@ -37,46 +37,54 @@ class OutsidePrice(Step):
     adequacy: bool = False
     needs_p2_within_days: int = Field(default=0, ge=0, le=250)
 
-    def _oldest_allowed(self, security: Security, day: Day) -> date:
-        if self.not_before == "last_trading_day":
-            return day.data_day_of(security)
-        if self.not_before == "max_age":
-            return add_months(day.on, -self.max_age_months)
-        return day.on if self.not_before == "valuation_date" else date.min
-
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        remedy = f"Give a current {self.source} price in prices.csv."
-        row = next(
-            (each for each in reversed(day.book.prices.known(subject.ids, day.on)) if each.source is self.source), None
-        )
-        if row is None:
-            return Passed("The book has no price from this source.", remedy)
-        notes.note(f"{facts.CANDIDATE} [{self.source}]", row.price)
-        notes.note("price date", row.date)
-        notes.note("price from", row.origin)
-        if row.date < self._oldest_allowed(subject, day):
-            return Passed("The price is too old.", remedy)
-        if self.min_score is not None:
-            notes.note("score", row.score)
-            if (row.score or 0) < self.min_score:
-                return Passed("The price's score is too low.")
-        if row.method and row.method not in self.nsd_methods:
-            notes.note("NSD method", row.method)
-            return Passed("The rules do not accept the method behind the price.")
-        if self.skips_impaired and subject.is_bond and day.is_impaired(subject.all_ids):
-            return Passed("The bond is impaired.")
-        if subject.foreign and not subject.is_bond and row.currency is None:
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence, remedy = Evidence(), f"Give a current {self.source} price in prices.csv."
+        rows = [row for row in context.book.prices.known(security.ids, context.on) if row.source is self.source]
+        if not rows:
+            return Declined(Message("no_outside_price", "The book has no price from this source."), evidence, remedy)
+        row = rows[-1]
+        evidence.add(facts.CANDIDATE_PRICE, row.price, about=self.source)
+        evidence.add(facts.PRICE_DATE, row.date)
+        evidence.add(facts.PRICE_FROM, row.origin)
+        if row.date < self._oldest_allowed(security, context):
+            return Declined(Message("price_too_old", "The price is too old."), evidence, remedy)
+        if objection := self._objection(row, security, context, evidence):
+            return Declined(objection, evidence)
+        if security.foreign and not security.is_bond and row.currency is None:
             raise Unavailable(
                 f"{row.origin}: the price of a foreign security has no currency", "Fill in the currency column."
             )
-        if row.date < day.on:
-            notes.rests_on.append(str(row.date))
-        price = day.quoted_price(subject, self.type, row.price, row.currency)
+        if row.date < context.on:
+            evidence.rests_on.append(row.date)
+        price = context.securities.price_from_quote(security, self.type, row.price, row.currency)
         if not row.price:
-            return Priced(price._replace(accrued=price.accrued and NO_MONEY), "The security is appraised at nothing.")
-        if self.adequacy and subject.is_bond:
-            return check_adequacy(day, subject, price, notes, self.needs_p2_within_days)
-        return Priced(price, "The book has a current price from this source.")
+            worthless = price._replace(accrued=NO_MONEY) if price.accrued else price
+            return Priced(worthless, Message("appraised_at_nothing", "The security is appraised at nothing."), evidence)
+        if self.adequacy and security.is_bond:
+            return if_adequate(context, security, price, evidence, self.needs_p2_within_days)
+        return Priced(price, Message("outside_price", "The book has a current price from this source."), evidence)
+
+    def _oldest_allowed(self, security: Security, context: PricingContext) -> date:
+        if self.not_before == "last_trading_day":
+            return context.trading.last_day_of(security)
+        if self.not_before == "max_age":
+            return add_months(context.on, -self.max_age_months)
+        return context.on if self.not_before == "valuation_date" else date.min
+
+    def _objection(
+        self, row: PriceRow, security: Security, context: PricingContext, evidence: Evidence
+    ) -> Message | None:
+        """Which of the rulebook's conditions a current price fails, if any."""
+        if self.min_score is not None:
+            evidence.add(facts.SCORE, row.score)
+            if (row.score or 0) < self.min_score:
+                return Message("score_too_low", "The price's score is too low.")
+        if row.method and row.method not in self.nsd_methods:
+            evidence.add(facts.NSD_METHOD, row.method)
+            return METHOD_NOT_ACCEPTED
+        if self.skips_impaired and security.is_bond and context.credit.is_impaired(security.all_ids):
+            return IMPAIRED
+        return None
 
 
 class PriceCentre(Step):
@@ -89,20 +97,21 @@ class PriceCentre(Step):
     methods: tuple[Literal[1, 2, 3], ...] = (1, 2)
     adequacy: bool = False
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence, last_day = Evidence(), context.trading.last_day
         try:
-            rows = day.market.rows_about(CENTRE_PRICES, day.data_day, subject.secid)
+            rows = context.market.rows_about(CENTRE_PRICES, last_day, security.secid)
         except NotCaptured as error:
-            raise Unavailable(error.cause, f"Run `fairnav price-centre --date {day.data_day}`.") from None
+            raise Unavailable(error.cause, f"Run `fairnav price-centre --date {last_day}`.") from None
         if not rows or (row := rows[0]).price is None:
-            notes.note("refusal", rows[0].refusal if rows else None)
-            return Passed("Our price centre gives the bond no price.")
-        notes.note(f"{facts.CANDIDATE} [{self.method}]", row.price)
-        notes.note("price centre's method", row.method)
-        notes.note("its corridor", f"{row.low} {row.high}")
+            evidence.add(facts.CENTRE_REFUSAL, rows[0].refusal if rows else None)
+            return Declined(Message("no_centre_price", "Our price centre gives the bond no price."), evidence)
+        evidence.add(facts.CANDIDATE_PRICE, row.price, about=self.method)
+        evidence.add(facts.CENTRE_METHOD, row.method)
+        evidence.add(facts.CENTRE_CORRIDOR, f"{row.low} {row.high}")
         if row.method not in self.methods:
-            return Passed("The rules do not accept the method behind the price.")
-        price = day.quoted_price(subject, self.type, row.price)
+            return Declined(METHOD_NOT_ACCEPTED, evidence)
+        price = context.securities.price_from_quote(security, self.type, row.price)
         if self.adequacy:
-            return check_adequacy(day, subject, price, notes)
-        return Priced(price, "Our replica of the NSD's method gives a price.")
+            return if_adequate(context, security, price, evidence)
+        return Priced(price, Message("centre_price", "Our replica of the NSD's method gives a price."), evidence)

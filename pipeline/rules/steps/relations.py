@@ -1,10 +1,7 @@
 """Securities with no price of their own yet: additional issues, receipts, conversions and placements."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Sequence
-from decimal import Decimal
-from typing import TYPE_CHECKING, Literal
+from typing import Literal
 
 from pydantic import Field
 
@@ -13,23 +10,34 @@ from pipeline.instruments.security import Security
 from pipeline.market import rates
 from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ONE, ZERO, round_to
+from pipeline.records import facts
+from pipeline.records.evidence import Evidence, Message
 from pipeline.records.tables.securities import Relation, RelationRow
-from pipeline.records.trail import Attempt
-from pipeline.rules.step import Outcome, Passed, Price, Priced, Step, ValuationType
+from pipeline.rules.answers import Answer, Declined, Price, Priced
+from pipeline.rules.context import PricingContext
+from pipeline.rules.step import Step, ValuationType
 
-if TYPE_CHECKING:
-    from pipeline.rules.day import Day
-
+# For these the ratio is old securities to one new. For the other kinds it is new securities to one old.
 MULTIPLIED = (Relation.RECEIPT, Relation.CONSOLIDATION, Relation.MERGER)
-NO_RELATION = Passed("The book shows no such origin of the security.")
-LAPSED = Passed("The time allowed for this method has run out.")
+
+NO_RELATION = Message("no_relation", "The book shows no such origin of the security.")
+LAPSED = Message("method_lapsed", "The time allowed for this method has run out.")
+SPIN_OFF = Message("spin_off", "Shares distributed in a spin-off are worth nothing.")
+FOLLOWS_SOURCE = Message("follows_source", "The price follows that of the source security.")
+SOURCE_UNPRICED = Message("source_unpriced", "The source security has no price.")
+SOURCE_FROZEN = Message(
+    "source_frozen", "The source security has no price now, so its value on the date of conversion is used."
+)
 
 
-def _relation(day: Day, security: Security, kinds: Collection[Relation], notes: Attempt) -> RelationRow | None:
-    rows = [row for row in day.book.relations.known(security.ids, day.on) if row.kind in kinds]
-    if rows:
-        notes.note(f"origin [{rows[-1].kind}]", f"{rows[-1].date}, {rows[-1].origin}")
-    return rows[-1] if rows else None
+def _relation(
+    context: PricingContext, security: Security, kinds: Collection[Relation], evidence: Evidence
+) -> RelationRow | None:
+    rows = [row for row in context.book.relations.known(security.ids, context.on) if row.kind in kinds]
+    if not rows:
+        return None
+    evidence.add(facts.RELATION, f"{rows[-1].date}, {rows[-1].origin}", about=rows[-1].kind)
+    return rows[-1]
 
 
 class RelatedSecurity(Step):
@@ -46,47 +54,55 @@ class RelatedSecurity(Step):
     def refers_to(self) -> Sequence[str]:
         return self.source_steps
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        if not (row := _relation(day, subject, self.kinds, notes)):
-            return NO_RELATION
-        if row.source is None or row.kind is Relation.DISTRIBUTION:
-            return Priced(day.quoted_price(subject, "3.R", ZERO), "Shares distributed in a spin-off are worth nothing.")
-        source, reason = day.security(row.source), "The price follows that of the source security."
-        valuation = day.value(source, self.source_steps)
-        if not valuation.found():
-            if not self.frozen_days or (day.on - row.date).days > self.frozen_days:
-                return LAPSED if self.frozen_days else Passed("The source security has no price.")
-            valuation = day.earlier(row.date).value(source)
-            reason = "The source security has no price now, so its value on the date of conversion is used."
-            notes.rests_on.append(str(row.date))
-        if not (price := valuation.found()):
-            return Passed("The source security has no price.")
-        notes.absorb(valuation.attempts[-1])
-        notes.note(f"price of the source [{source.secid}]", price.quoted)
-        notes.note("its type", price.type)
-        return Priced(self._scaled(day, subject, source, row, price, notes), reason)
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        if not (relation := _relation(context, security, self.kinds, evidence)):
+            return Declined(NO_RELATION, evidence)
+        if relation.source is None or relation.kind is Relation.DISTRIBUTION:
+            return Priced(context.securities.price_from_quote(security, "3.R", ZERO), SPIN_OFF, evidence)
+        source, reason = context.securities.find(relation.source), FOLLOWS_SOURCE
+        valuation = context.others.value(source, self.source_steps)
+        if self.frozen_days and not valuation.price_if_any():
+            if (context.on - relation.date).days > self.frozen_days:
+                return Declined(LAPSED, evidence)
+            valuation, reason = context.others.on_date(relation.date).value(source), SOURCE_FROZEN
+            evidence.rests_on.append(relation.date)
+        if not (source_price := valuation.price_if_any()):
+            return Declined(SOURCE_UNPRICED, evidence)
+        evidence.include(valuation.attempts[-1].evidence)
+        evidence.add(facts.SOURCE_PRICE, source_price.quoted, about=source.secid)
+        evidence.add(facts.BASIS_TYPE, source_price.type)
+        if relation.kind is Relation.ADDITIONAL_ISSUE:
+            _require_same_face(context, security, source, source_price, relation)
+        return Priced(_scaled(context, security, relation, source_price, evidence), reason, evidence)
 
-    def _scaled(
-        self, day: Day, security: Security, source: Security, row: RelationRow, price: Price, notes: Attempt
-    ) -> Price:
-        valuation_type = f"{max(price.level, 2)}.R"  # another security's price is never level 1
-        if row.kind is Relation.ADDITIONAL_ISSUE:
-            if security.is_bond != source.is_bond or (security.is_bond and day.bond(security).face != price.face):
-                raise Unavailable(
-                    f"{row.origin}: the additional issue's face differs from the main one's", "Correct the row."
-                )
-            if security.is_bond and price.face:
-                return day.quoted_price(security, valuation_type, price.clean * HUNDRED / price.face)._replace(
-                    quoted=price.quoted
-                )
-        ratio = row.ratio or ONE
-        notes.note("ratio", ratio)
-        value: Decimal = price.dirty * (row.share_pct or HUNDRED) / HUNDRED
-        value = value * ratio if row.kind in MULTIPLIED else value / ratio
-        if security.is_bond:
-            value = rates.convert(day.market, value, price.currency, security.currency, day.on)
-            return day.price_from_dirty(security, valuation_type, value)
-        return Price(valuation_type, value, price.currency, round_to(value, 6))
+
+def _require_same_face(
+    context: PricingContext, security: Security, source: Security, source_price: Price, relation: RelationRow
+) -> None:
+    faces_differ = security.is_bond and context.securities.bond(security).face != source_price.face
+    if security.is_bond != source.is_bond or faces_differ:
+        cause = f"{relation.origin}: the additional issue's face differs from the main one's"
+        raise Unavailable(cause, "Correct the row.")
+
+
+def _scaled(
+    context: PricingContext, security: Security, relation: RelationRow, source_price: Price, evidence: Evidence
+) -> Price:
+    valuation_type = f"{max(source_price.level, 2)}.R"  # another security's price is never level 1
+    if relation.kind is Relation.ADDITIONAL_ISSUE and security.is_bond and source_price.face:
+        # The same clean price, with the additional issue's own accrued interest.
+        unrounded_quote = source_price.clean * HUNDRED / source_price.face
+        price = context.securities.price_from_quote(security, valuation_type, unrounded_quote)
+        return price._replace(quoted=source_price.quoted)
+    ratio = relation.ratio or ONE
+    evidence.add(facts.RATIO, ratio)
+    value = source_price.dirty * (relation.share_pct or HUNDRED) / HUNDRED
+    value = value * ratio if relation.kind in MULTIPLIED else value / ratio
+    if security.is_bond:
+        value = rates.convert(context.market, value, source_price.currency, security.currency, context.on)
+        return context.securities.price_from_dirty(security, valuation_type, value)
+    return Price(valuation_type, value, source_price.currency, round_to(value, 6))
 
 
 class PlacementPrice(Step):
@@ -102,22 +118,26 @@ class PlacementPrice(Step):
     counts: Literal["calendar_days", "working_days"]
     key_rate: Literal["none", "difference", "ratio"] = "none"
 
-    def price(self, subject: Security, day: Day, notes: Attempt) -> Outcome:
-        row = _relation(day, subject, [Relation.PLACEMENT], notes)
-        if not row or row.price is None:
-            return NO_RELATION
-        by_calendar = self.counts == "calendar_days"
-        elapsed = (
-            (day.on - row.date).days if by_calendar else len(day.market.working_days.between(row.date + DAY, day.on))
-        )
-        notes.note("days since placement", elapsed)
-        if elapsed > self.max_days:
-            return LAPSED
-        notes.note("placement price", row.price)
-        quoted = row.price
+    def price(self, security: Security, context: PricingContext) -> Answer:
+        evidence = Evidence()
+        placement = _relation(context, security, [Relation.PLACEMENT], evidence)
+        if not placement or placement.price is None:
+            return Declined(NO_RELATION, evidence)
+        if self.counts == "calendar_days":
+            elapsed_days = (context.on - placement.date).days
+        else:
+            elapsed_days = len(context.market.working_days.between(placement.date + DAY, context.on))
+        evidence.add(facts.DAYS_SINCE_PLACEMENT, elapsed_days)
+        if elapsed_days > self.max_days:
+            return Declined(LAPSED, evidence)
+        evidence.add(facts.PLACEMENT_PRICE, placement.price)
+        quoted = placement.price
         if self.key_rate != "none":
-            then, now = (rates.key_rate(day.market, each).rate_pct for each in (row.date, day.on))
-            notes.note("key rate then, %", then)
-            notes.note("key rate now, %", now)
-            quoted = round_to(quoted * (then / now if self.key_rate == "ratio" else 1 - (now - then) / HUNDRED), 6)
-        return Priced(day.quoted_price(subject, self.type, quoted), "The security was bought at placement recently.")
+            then_pct = rates.key_rate(context.market, placement.date).rate_pct
+            now_pct = rates.key_rate(context.market, context.on).rate_pct
+            evidence.add(facts.KEY_RATE_THEN_PCT, then_pct)
+            evidence.add(facts.KEY_RATE_NOW_PCT, now_pct)
+            factor = then_pct / now_pct if self.key_rate == "ratio" else 1 - (now_pct - then_pct) / HUNDRED
+            quoted = round_to(quoted * factor, 6)
+        reason = Message("recent_placement", "The security was bought at placement recently.")
+        return Priced(context.securities.price_from_quote(security, self.type, quoted), reason, evidence)

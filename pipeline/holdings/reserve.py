@@ -15,21 +15,41 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from pipeline.errors import Unavailable, suggestion
+from pipeline.holdings.fund_on_date import FundOnDate
+from pipeline.holdings.kind import HoldingKind
+from pipeline.holdings.payables import PayableKind, PayableRow, bill_line
 from pipeline.market.calendars import Calendar
 from pipeline.maths.dates import DAY
-from pipeline.maths.rounding import HUNDRED, ZERO, round_money
-from pipeline.nav import payables
+from pipeline.maths.rounding import HUNDRED, ZERO, round_money, without_trailing_zeros
 from pipeline.records import facts
 from pipeline.records.book import Fund, FundSettings
-from pipeline.records.fund_tables import PayableKind, PayableRow
-from pipeline.records.nav import Position, PositionKind
-from pipeline.records.trail import Attempt, Trail
+from pipeline.records.evidence import Evidence, Message
+from pipeline.records.nav import Position
+from pipeline.records.trail import Trail
+from pipeline.records.wording import translatable
 
 CLAUSE = "Appendix 2, which we do not have; Appendix 7"
-ASSUMED = {"fees": "The reserve accrues each working day on average annual NAV, the day's own NAV included."}
+ASSUMED = {
+    "fees": translatable("The reserve accrues each working day on average annual NAV, the day's own NAV included.")
+}
+FEE_ACCRUES = Message("fee_accrues", "The fee accrues on average annual NAV.")
+NAVS_REPEATED = Message("navs_repeated", "Some earlier working days have no NAV, and repeat the last.")
+OVERPAID = Message("fee_overpaid", "More has been paid than the reserve has accrued.")
+
+
+class Reserve(HoldingKind):
+    name = translatable("reserve")
+    other_names = "резерв; резерв на выплату вознаграждений"
+    is_usually_liability = True
+
+    def holdings(self, fund: FundOnDate) -> list[tuple[str, object]]:
+        """None here: its lines depend on all the others, so FeeAccounts adds them last."""
+        return []
 
 
 class YearSoFar(NamedTuple):
+    """D and S of the formula."""
+
     working_days: int
     nav_sum: Decimal  # over the working days before the date
     repeated_days: int  # working days with no NAV, which repeat the last
@@ -78,7 +98,7 @@ class FeeAccounts:
         self._fund, self._on, self._statement_date = fund, on, statement_date
         self._working, self._navs = working, navs
         self._bills = sorted(
-            (row for row in fund.payables if row.kind is PayableKind.FEE and row.date <= on),
+            (row for row in fund.rows(PayableRow) if row.kind is PayableKind.FEE and row.date <= on),
             key=lambda row: (row.date, row.id),
         )
         names = {fee.id for fee in fund.settings.fees}
@@ -99,10 +119,8 @@ class FeeAccounts:
             accrued[max(accrued, key=rates.__getitem__)] += before_fees - nav - sum(accrued.values())
         for fee in rates:
             bills = self._outstanding(fee, self._on.year, accrued[fee] - paid[fee])
-            lines += [
-                *bills,
-                self._reserve(fee, rates[fee], year, accrued[fee], paid[fee] + sum(b.value for b in bills)),
-            ]
+            used = paid[fee] + sum(bill.value for bill in bills)
+            lines += [*bills, self._reserve(fee, rates[fee], year, accrued[fee], used)]
         return lines
 
     def average_annual_nav(self, nav: Decimal) -> Decimal:
@@ -111,7 +129,9 @@ class FeeAccounts:
     def navs_from(self) -> date:
         """The start of the earliest year whose NAVs may have been used."""
         years = [row.date.year for row in self._bills if self._is_outstanding(row)]
-        return date(min([*years, self._on.year - bool(self._this_year().repeated_days)]), 1, 1)
+        # A working day with no NAV repeats the last one, which may be of the year before.
+        years.append(self._on.year - 1 if self._this_year().repeated_days else self._on.year)
+        return date(min(years), 1, 1)
 
     def _this_year(self) -> YearSoFar:
         year = year_so_far(self._fund.settings, self._working, self._navs, self._on.year, self._on)
@@ -126,32 +146,22 @@ class FeeAccounts:
         return [row for row in self._bills if (row.id, row.date.year) == (fee, year)]
 
     def _is_outstanding(self, row: PayableRow) -> bool:
-        return payables.is_outstanding(row, self._on, self._statement_date)
+        return row.is_outstanding(self._on, self._statement_date)
 
     def _paid(self, fee: str, year: int) -> Decimal:
         settled = [row for row in self._own_bills(fee, year) if not self._is_outstanding(row)]
-        return sum((payables.amount_owed(row, self._bills, self._on)[0] for row in settled), ZERO)
+        return sum((self._bill_line(row, None).value for row in settled), ZERO)
+
+    def _bill_line(self, bill: PayableRow, reserve: Decimal | None) -> Position:
+        return bill_line(bill, self._bills, self._on, self._fund.settings.currency, reserve)
 
     def _outstanding(self, fee: str, year: int, available: Decimal | None) -> list[Position]:
+        """Each bill takes what the earlier ones have left of the reserve, if that is known."""
         lines = []
-        for row in filter(self._is_outstanding, self._own_bills(fee, year)):
-            amount, notes = payables.amount_owed(row, self._bills, self._on)
+        for bill in filter(self._is_outstanding, self._own_bills(fee, year)):
+            lines.append(self._bill_line(bill, available))
             if available is not None:
-                if amount > available:
-                    amount = round_money(max(available, ZERO))
-                    notes.note("reserve formed", amount)
-                    notes.warn("The bill is above the reserve formed for it; the fund owes only the reserve.")
-                available -= amount
-            lines.append(
-                Position(
-                    PositionKind.PAYABLE,
-                    payables.name_of(row),
-                    self._fund.settings.currency,
-                    amount,
-                    amount,
-                    Trail(notes),
-                )
-            )
+                available -= lines[-1].value
         return lines
 
     def _earlier_years_bills(self) -> list[Position]:
@@ -169,18 +179,18 @@ class FeeAccounts:
         return lines
 
     def _reserve(self, fee: str, rate: Decimal, year: YearSoFar, accrued: Decimal, used: Decimal) -> Position:
-        notes = Attempt(
-            "fee_reserve", CLAUSE, reason="The fee accrues on average annual NAV.", assumptions=dict(ASSUMED)
-        )
-        notes.note("annual rate, %", (rate * HUNDRED).normalize())
-        notes.note("working days in the year", year.working_days)
-        notes.note("sum of the year's earlier NAVs", year.nav_sum)
-        notes.note(facts.FEE_ACCRUED, accrued)
-        notes.note("billed against it", used)
+        evidence = Evidence()
+        evidence.assume(ASSUMED)
+        evidence.add(facts.FEE_RATE_PCT, without_trailing_zeros(rate * HUNDRED))
+        evidence.add(facts.WORKING_DAYS, year.working_days)
+        evidence.add(facts.EARLIER_NAV_SUM, year.nav_sum)
+        evidence.add(facts.FEE_ACCRUED, accrued)
+        evidence.add(facts.FEE_BILLED, used)
         if year.repeated_days:
-            notes.note("working days with no NAV", year.repeated_days)
-            notes.warn("Some earlier working days have no NAV, and repeat the last.")
+            evidence.add(facts.DAYS_WITH_NO_NAV, year.repeated_days)
+            evidence.warn(NAVS_REPEATED)
         if used > accrued:
-            notes.warn("More has been paid than the reserve has accrued.")
+            evidence.warn(OVERPAID)
         left = round_money(max(accrued - used, ZERO))
-        return Position(PositionKind.RESERVE, fee, self._fund.settings.currency, left, left, Trail(notes))
+        trail = Trail.of_one_step("fee_reserve", CLAUSE, FEE_ACCRUES, evidence)
+        return Position(Reserve.name, fee, self._fund.settings.currency, left, left, trail, is_liability=True)

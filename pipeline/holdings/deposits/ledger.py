@@ -11,11 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from pipeline.errors import Unavailable
+from pipeline.holdings.deposits.rows import DayCount, DepositEvent, DepositEventRow, DepositRow, InterestPeriod
 from pipeline.maths.dates import DAY, actual_year_interest, add_months, month_end
 from pipeline.maths.discounting import FlowArrays, Payments, pv_from_rates
 from pipeline.maths.rounding import HUNDRED, ZERO, round_money
-from pipeline.records.fund_tables import DayCount, DepositEvent, DepositEventRow, DepositRow, InterestPeriod
-from pipeline.records.trail import Flow
+from pipeline.records.evidence import Flow
 
 PERIOD_MONTHS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
 EVENTS_REMEDY = "Correct deposit_events.csv."
@@ -31,6 +31,8 @@ class Ledger(NamedTuple):
 
 
 class Overdue(NamedTuple):
+    """What is still unpaid of one payment."""
+
     due: date
     interest: Decimal
     principal: Decimal
@@ -38,6 +40,8 @@ class Overdue(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Deposit:
+    """A contract as it stands on the date `on`."""
+
     contract: DepositRow
     events: Sequence[DepositEventRow]
     on: date

@@ -1,0 +1,111 @@
+"""Reads one fund's folder: its settings, its own tables and its statements."""
+
+from collections import defaultdict
+from datetime import date, timedelta
+from typing import Any
+
+from pipeline.book import cells
+from pipeline.book.files import BookFiles
+from pipeline.book.folder import TableFolder
+from pipeline.book.grid import decode
+from pipeline.book.tables import read_table
+from pipeline.errors import BookError, NotFound
+from pipeline.holdings import registry
+from pipeline.records.book import Fund, FundSettings, Statement
+from pipeline.records.cells import BookRow, CellError
+from pipeline.records.tables.statements import HoldingRow
+from pipeline.records.toml import parse_toml, validated
+
+STATEMENTS = "holdings"
+
+
+def fund_tables() -> dict[str, type[BookRow]]:
+    return {STATEMENTS: HoldingRow, **registry.tables()}
+
+
+def _fit_to_kind(values: dict[str, Any]) -> None:
+    """What a statement's row must hold depends on its kind."""
+    kind = registry.by_name().get(values["kind"])
+    if kind is None or not values.get("id"):  # the row's own check deals with the units, and with a missing id
+        return
+    if kind.has_code:
+        values["currency"] = None  # it is the security's own
+        try:
+            values["id"] = cells.code(values["id"])
+        except CellError as error:
+            raise CellError(str(error), "id") from None
+    for column in kind.statement_columns:
+        if values.get(column) is None:
+            raise CellError(f"is empty, but the kind {kind.name} needs it", column)
+
+
+class FundReader:
+    """A fund's statements stand in holdings.csv, or one to a file named by its date in the folder holdings/."""
+
+    def __init__(self, files: BookFiles, fund_id: str) -> None:
+        self._files, self._folder = files, f"funds/{fund_id}/"
+        folder = TableFolder(files, self._folder, fund_tables())
+        settings = FundSettings()
+        with folder.problems.gathered():
+            settings = self._settings()
+        tables = {row_type: folder.read(table, row_type) for table, row_type in registry.tables().items()}
+        self.fund = Fund(fund_id, settings, tables)
+        if not folder.problems:  # a table that could not be read would make the others look wrong
+            for kind in registry.KINDS:
+                folder.problems += kind.problems(self.fund)
+
+        self._rows: dict[date, list[HoldingRow]] = defaultdict(list)
+        for row in folder.read(STATEMENTS, HoldingRow, _fit_to_kind):
+            self._rows[row.date].append(row)
+        self._statement_files = dict.fromkeys(self._rows, folder.file_names.get(STATEMENTS, ""))
+        for entry in files.listing(f"{self._folder}holdings/"):
+            with folder.problems.gathered():
+                self._add_dated_file(f"{self._folder}holdings/{entry}", entry.rpartition(".")[0])
+        folder.problems.raise_any()
+        self._own_files = [f"{self._folder}fund.toml"]
+        self._own_files += [file_name for table, file_name in folder.file_names.items() if table != STATEMENTS]
+
+    def _settings(self) -> FundSettings:
+        name = f"{self._folder}fund.toml"
+        if "fund.toml" not in self._files.listing(self._folder):
+            raise BookError(f"{name}: there is no such file")
+        return validated(FundSettings, parse_toml(decode(self._files.read(name), name), name), name)
+
+    def _add_dated_file(self, name: str, stem: str) -> None:
+        try:
+            day = cells.day(stem)
+        except CellError:
+            raise BookError(f"{name}: a file here must be named by its date, as in 2026-02-16.csv") from None
+        if (other := self._statement_files.setdefault(day, name)) != name:
+            raise BookError(f"{other} and {name} both hold the statement of {day}. Keep one")
+
+    @property
+    def statement_dates(self) -> list[date]:
+        return sorted(self._statement_files)
+
+    def statement_date_for(self, on: date) -> date | None:
+        """The date's own statement, or the last that the fund's settings allow to be carried."""
+        days = (on - timedelta(back) for back in range(self.fund.settings.carry_holdings_days + 1))
+        return next((day for day in days if day in self._statement_files), None)
+
+    def statement_for(self, on: date) -> Statement:
+        if (day := self.statement_date_for(on)) is None:
+            last = max((stated for stated in self._statement_files if stated < on), default=None)
+            raise NotFound(
+                f"{self._folder}holdings has no statement for {on}" + (f"; the last is of {last}" if last else ""),
+                "Add the day's rows, or let the last statement stand with carry_holdings_days in fund.toml.",
+            )
+        if day not in self._rows:
+            self._rows[day] = self._read_dated_file(day)
+        return Statement(day, self._rows[day])
+
+    def _read_dated_file(self, day: date) -> list[HoldingRow]:
+        name = self._statement_files[day]
+        rows = read_table(self._files.read(name), name, HoldingRow, _fit_to_kind)
+        strays = [f"{row.origin}, column date: {row.date} is not the file's date" for row in rows if row.date != day]
+        if strays:
+            raise BookError(*strays)
+        return rows
+
+    def file_names(self, statement: Statement) -> list[str]:
+        return [*self._own_files, self._statement_files[statement.date]]

@@ -1,0 +1,73 @@
+"""Rows of a fund's statement of holdings, and of the depositary's. docs/book.md describes each."""
+
+import datetime as dt
+from dataclasses import dataclass
+from decimal import Decimal
+from enum import StrEnum
+from typing import Annotated
+
+from pipeline.records.cells import BookRow, CellError, Currency, NotNegative, Party, Positive
+
+# The name of a kind of holding (see pipeline/holdings), or of one of the totals below.
+StatedKind = Annotated[str, "stated kind"]
+ReportedKind = Annotated[str, "reported kind"]
+
+
+class Total(StrEnum):
+    """The rows of a statement that are no holdings. A fund's own statement has only the units."""
+
+    UNITS = "units"
+    NAV = "nav"
+    UNIT_PRICE = "unit_price"
+
+
+class Debtor(StrEnum):
+    COMPANY = "company"
+    PERSON = "person"
+
+
+@dataclass(slots=True, kw_only=True)
+class HoldingRow(BookRow):
+    unique = ("date", "kind", "id", "currency")
+    date: dt.date
+    kind: StatedKind
+    id: str = ""
+    quantity: NotNegative | None = None
+    amount: NotNegative | None = None
+    currency: Currency | None = None
+    counterparty: Party | None = None
+    due: dt.date | None = None
+    rate_pct: NotNegative | None = None
+    debtor: Debtor = Debtor.COMPANY
+
+    def __post_init__(self) -> None:
+        if self.kind == Total.UNITS:
+            # One name and no currency, so that a date's second `units` row counts as a repeat.
+            self.id, self.currency = "units", None
+            if not self.quantity:
+                raise CellError("must be above 0 for the fund's units", "quantity")
+        elif not self.id:
+            raise CellError("is empty", "id")
+
+
+@dataclass(slots=True, kw_only=True)
+class ReportedRow(BookRow):
+    """A line of the depositary's statement. `value` is in the fund's currency; the rest helps to explain a break."""
+
+    unique = ("date", "kind", "id", "currency")
+    id: str | None
+    value: Decimal | None
+    date: dt.date | None = None
+    kind: ReportedKind | None = None
+    quantity: NotNegative | None = None
+    price: NotNegative | None = None
+    accrued: NotNegative | None = None
+    currency: Currency | None = None
+    exchange_rate: Positive | None = None
+
+    def __post_init__(self) -> None:
+        if self.kind is None:
+            self.require("id", because="a row with no kind")
+        if self.kind == Total.UNITS and self.value is None:
+            self.value = self.quantity
+        self.require("value", because="every line")

@@ -1,0 +1,107 @@
+"""The parts of a rulebook that are not steps. Each class is a table of the TOML file."""
+
+from decimal import Decimal
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+from pydantic import Field, field_validator
+
+from pipeline.market.inflation import InflationRules
+from pipeline.market.spreads import SpreadRules
+from pipeline.records.book import Strict
+from pipeline.records.ratings import Scale
+from pipeline.records.tables.rates import Reference
+
+
+class BondRules(Strict):
+    term_weights: Literal["outstanding_face", "initial_face"]
+    perpetual_years: int = Field(gt=0, le=200)
+    unpaid_days_before_put: int = Field(ge=0)
+    subordination_premium: bool = False
+
+
+class AdequacyRules(Strict):
+    clause: str = ""
+    waived_under_months: int = Field(default=0, ge=0, le=1200)
+    waived_if_impaired: bool = False
+
+
+class Benchmark(Strict):
+    """What a COUPON_BENCHMARK of the exchange's stands for. With no tenor, a curve is read at the coupon's period."""
+
+    reference: Reference
+    tenor_months: Decimal | None = Field(default=None, gt=0)
+
+
+EXCHANGE_BENCHMARKS = {
+    "RREFKEYR": Benchmark(reference=Reference.KEY_RATE),
+    "RUONIA": Benchmark(reference=Reference.RUONIA),
+    "RUONIA_IND": Benchmark(reference=Reference.RUONIA),
+    "RUONIA1M": Benchmark(reference=Reference.RUONIA, tenor_months=Decimal(1)),
+    "RUONIA3M": Benchmark(reference=Reference.RUONIA, tenor_months=Decimal(3)),
+    "RUONIA6M": Benchmark(reference=Reference.RUONIA, tenor_months=Decimal(6)),
+    "CPI": Benchmark(reference=Reference.INFLATION),
+    "ZR_YLD_CRV": Benchmark(reference=Reference.CURVE),
+}
+
+
+class FloaterRules(Strict):
+    """`funding_margin` reads forecasts off the curve (Lider 4.2.5); `last_known` repeats today's rate (NAUFOR)."""
+
+    clause: str
+    forecast: Literal["funding_margin", "last_known", "last_coupon"]
+    basket_steps: tuple[str, ...] = ()
+    basket_fixed_parts_pct: dict[str, Decimal] = Field(default_factory=dict)
+    benchmarks: dict[str, Benchmark] = Field(default_factory=dict, validate_default=True)
+
+    @field_validator("benchmarks")
+    @classmethod
+    def _over_the_usual_ones(cls, own: dict[str, Benchmark]) -> dict[str, Benchmark]:
+        return EXCHANGE_BENCHMARKS | own
+
+
+class IndexBand(NamedTuple):
+    """A bond index, and the international ratings that it stands for."""
+
+    ticker: str
+    best: str
+    middle: str
+    worst: str
+
+
+class CreditLossRules(Strict):
+    """`index_bands` run from the best to the worst; `long_index_bands` are for longer bonds."""
+
+    clause: str = ""
+    horizon_years: Decimal = Field(default=Decimal(1), gt=0)
+    international: dict[Scale, dict[str, str]] = Field(default_factory=dict)
+    index_bands: tuple[IndexBand, ...] = ()
+    long_index_bands: tuple[IndexBand, ...] = ()
+    implied_rating: Literal["best", "middle", "worst"] = "middle"
+
+
+class Parameters(Strict):
+    bonds: BondRules
+    spreads: SpreadRules
+    inflation: InflationRules
+    floaters: FloaterRules
+    adequacy: AdequacyRules = AdequacyRules()
+    credit_loss: CreditLossRules = CreditLossRules()
+    # What the text leaves open, by the dotted path of the parameter that settles it.
+    assumed: dict[str, str] = Field(default_factory=dict)
+
+    def assumed_at(self, path: str) -> dict[str, str]:
+        return {path: self.assumed[path]} if path in self.assumed else {}
+
+    def assumed_under(self, path: str) -> dict[str, str]:
+        """Whatever is assumed at or below a path."""
+        return self._assumed_by_prefix.get(path, {})
+
+    @cached_property
+    def _assumed_by_prefix(self) -> dict[str, dict[str, str]]:
+        by_prefix: dict[str, dict[str, str]] = {}
+        for path, text in self.assumed.items():
+            parts = path.split(".")
+            for length in range(1, len(parts) + 1):
+                by_prefix.setdefault(".".join(parts[:length]), {})[path] = text
+        return by_prefix
