@@ -12,6 +12,8 @@ FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
 class Table(NamedTuple):
+    """Rows of plain values under named columns, not yet in any format."""
+
     columns: Sequence[str]
     rows: Sequence[Sequence[object]]
 
@@ -24,44 +26,48 @@ class Table(NamedTuple):
         )
 
     def render(self, output_format: str = "table") -> str:
+        """The text in one of FORMATS, with no final line break."""
         return {"table": self._aligned, "csv": self._csv, "json": self._json}[output_format]()
 
     def _aligned(self) -> str:
-        texts = [list(self.columns), *([printable(plain(cell)) for cell in row] for row in self.rows)]
-        widths = [max(len(row[at]) for row in texts) for at in range(len(self.columns))]
-        numeric = [any(isinstance(row[at], Decimal | int) for row in self.rows) for at in range(len(self.columns))]
-        return "\n".join(
-            "  ".join(
-                text.rjust(width) if right else text.ljust(width)
-                for text, width, right in zip(row, widths, numeric, strict=True)
-            ).rstrip()
-            for row in texts
-        )
+        from pipeline.reports.alignment import align  # it imports rich, which `fairnav --help` does without
+
+        texts = [[printable(plain(cell)) for cell in row] for row in self.rows]
+        holds_figures = [
+            any(isinstance(row[column], Decimal | int) for row in self.rows) for column in range(len(self.columns))
+        ]
+        return align(self.columns, texts, holds_figures)
 
     def _csv(self) -> str:
         output = io.StringIO()
-        csv.writer(output, lineterminator="\n").writerows(
-            [self.columns, *([_csv_cell(cell) for cell in row] for row in self.rows)]
-        )
+        writer = csv.writer(output, lineterminator="\n")
+        writer.writerow(self.columns)
+        for row in self.rows:
+            writer.writerow([_csv_cell(cell) for cell in row])
         return output.getvalue().removesuffix("\n")
 
     def _json(self) -> str:
-        objects = (
-            ", ".join(f'"{name}": {_json_value(cell)}' for name, cell in zip(self.columns, row, strict=True))
-            for row in self.rows
-        )
-        return "[" + ",".join(f"\n  {{{each}}}" for each in objects) + "\n]"
+        lines = []
+        for row in self.rows:
+            members = [f'"{name}": {_json_value(cell)}' for name, cell in zip(self.columns, row, strict=True)]
+            lines.append("\n  {" + ", ".join(members) + "}")
+        return "[" + ",".join(lines) + "\n]"
 
 
 def plain(cell: object) -> str:
+    """A value as text: a decimal in full and with no exponent, a flag as yes or no, and None as nothing."""
+    if cell is None:
+        return ""
     if isinstance(cell, bool):
         return "yes" if cell else "no"
-    return "" if cell is None else f"{cell:f}" if isinstance(cell, Decimal) else str(cell)
+    return f"{cell:f}" if isinstance(cell, Decimal) else str(cell)
 
 
 def printable(text: str) -> str:
-    """Users' text must not steer the terminal."""
-    return text if text.isprintable() else "".join(each if each.isprintable() else " " for each in text)
+    """Replace control characters with spaces, so that users' text cannot move the cursor or colour the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(character if character.isprintable() else " " for character in text)
 
 
 def money(amount: Decimal) -> str:
