@@ -6,7 +6,6 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
-from dataclasses import replace
 from itertools import count
 from pathlib import Path
 from tempfile import TemporaryDirectory
@@ -57,7 +56,7 @@ class Rig:
 
     def settings(self, warehouse: Warehouse, book: Path | None = None) -> Settings:
         offline = Settings(moex_url=NO_SOURCE, cbr_url=NO_SOURCE, treasury_url=NO_SOURCE, request_attempts=1)
-        return replace(offline, home=self.folder, book=book, database_url=warehouse.url.render_as_string())
+        return offline.replacing(home=self.folder, book=book, database_url=warehouse.url.render_as_string())
 
     def time_on_copies(self, warehouse: Warehouse, book: Path, command: str, repeats: int = 3) -> Timing:
         """The fastest of some runs, each of which has to publish afresh."""

@@ -1,7 +1,6 @@
 """Serves the demo market on loopback, so that it passes through the real clients, parsers and checks."""
 
 import threading
-from dataclasses import replace
 from datetime import date
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from types import TracebackType
@@ -32,7 +31,7 @@ class DemoServer(ThreadingHTTPServer):
         self.server_close()
 
     def as_sources(self, settings: Settings) -> Settings:
-        return replace(settings, moex_url=self.url, cbr_url=self.url, treasury_url=self.url, request_interval=0)
+        return settings.replacing(moex_url=self.url, cbr_url=self.url, treasury_url=self.url, request_interval=0)
 
     def body_for(self, path: str, query: dict[str, str], posted: bytes) -> bytes | None:
         blocks = moex.blocks_for(path, query, self.today)

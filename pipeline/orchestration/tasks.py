@@ -74,7 +74,7 @@ def capture(logical_date: datetime | None, is_scheduled: bool) -> list[str] | No
         if day and day not in job.market(day).trading_days:
             log.info("The exchange does not trade on %s.", day)
             return None
-    with open_job(replace(settings, book=None), Request(clock.today(), clock.today())) as job:
+    with open_job(settings.replacing(book=None), Request(clock.today(), clock.today())) as job:
         results = capture_stage.capture(settings, job.warehouse, expected=day, wait=True)
     missed = [result for result in results if isinstance(result, capture_stage.Missed)]
     if day and any(isinstance(miss.error, WeekendSession) for miss in missed):

@@ -5,7 +5,6 @@ import platform
 import zipfile
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import closing
-from dataclasses import replace
 from datetime import date
 from typing import NamedTuple
 from urllib.parse import urlsplit
@@ -52,7 +51,7 @@ class Doctor:
         """Each finding as soon as it is made. It stores no market data, and changes no schema."""
         day, indices = None, None
         try:
-            with closing(Sources(replace(self._settings, request_attempts=1))) as sources:
+            with closing(Sources(self._settings.replacing(request_attempts=1))) as sources:
                 trial = Trial(sources, self._replies.append)
                 for request in trial.requests():
                     self._source_findings.append(self._try(request))

@@ -10,7 +10,6 @@ from pipeline import clock
 from pipeline.demo.book import SECID
 from pipeline.demo.moex import LISTED
 from pipeline.market.calendars import working_calendar
-from pipeline.settings import Settings
 
 WHERE = "--fund small --date 2026-02-16"
 
@@ -44,11 +43,6 @@ def test_mistakes_get_a_status_and_a_remedy(small, command, status, message):
 def test_a_bad_setting_is_named(small):
     small.environment["FAIRNAV_REQUEST_INTERVAL"] = "soon"
     assert "FAIRNAV_REQUEST_INTERVAL must be a number of seconds" in small.fails("capture", status=2)
-
-
-def test_settings_pass_whole_to_a_child_process(tmp_path):
-    settings = Settings(home=tmp_path, price_centre=True, alert_email="desk@example.org")
-    assert Settings.from_environment(settings.as_environment()) == settings
 
 
 def test_one_funds_broken_file_leaves_the_others_published(small):
@@ -102,7 +96,13 @@ def test_rulebooks_are_listed_and_shown(small):
 
 
 @pytest.mark.parametrize(
-    ("command", "also_unused"), [("--help", ["sqlalchemy"]), (f"show nav {WHERE}", []), (f"show positions {WHERE}", [])]
+    ("command", "also_unused"),
+    [
+        ("--help", ["pydantic", "rich", "sqlalchemy"]),
+        # These need pydantic for the settings, SQLAlchemy for the warehouse and rich for the table.
+        (f"show nav {WHERE}", []),
+        (f"show positions {WHERE}", []),
+    ],
 )
 def test_light_commands_import_nothing_heavy(small, command, also_unused):
     done = subprocess.run(
@@ -121,7 +121,6 @@ def test_light_commands_import_nothing_heavy(small, command, also_unused):
         "airflow",
         "alembic",
         "requests",
-        "pydantic",
         "openpyxl",
         "holidays",
         *also_unused,

@@ -2,7 +2,6 @@
 
 import re
 import tomllib
-from dataclasses import fields
 from enum import StrEnum
 from pathlib import Path
 
@@ -54,7 +53,7 @@ def test_every_column_choice_and_parameter_is_described():
 def test_every_command_option_and_variable_is_in_the_interface():
     commands = [each for top in main.commands.values() for each in (top, *getattr(top, "commands", {}).values())]
     options = [each.opts[0] for command in commands for each in command.params if each.opts[0].startswith("--")]
-    variables = [f"FAIRNAV_{each.name.upper()}" for each in fields(Settings)]
+    variables = [f"FAIRNAV_{name.upper()}" for name in Settings.model_fields]
     assert not missing_from("interface", [*(command.name for command in commands), *options, *variables])
 
 

@@ -6,7 +6,6 @@ import shutil
 import ssl
 import subprocess
 import threading
-from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
 import pytest
@@ -57,7 +56,7 @@ def client(server, *script, **settings):
     server.script = list(script)
     threading.Thread(target=server.serve_forever, args=[0.01], daemon=True).start()
     url = f"{server.scheme}://user:secret@127.0.0.1:{server.server_port}"
-    return HttpClient(url, "FAIRNAV_MOEX_URL", replace(Settings(request_interval=0), **settings))
+    return HttpClient(url, "FAIRNAV_MOEX_URL", Settings(request_interval=0).replacing(**settings))
 
 
 def answer(http_client):

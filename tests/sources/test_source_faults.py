@@ -1,6 +1,5 @@
 """Under any fault of a source the outcome is the right NAV, or none with a clear message; and the next run mends it."""
 
-from dataclasses import replace
 
 import pytest
 
@@ -52,7 +51,7 @@ def test_each_fault_on_each_dataset_passing_and_lasting(replay, dataset, monkeyp
 
     def impatient_with_a_hang(client, *request):
         """A short time-out for every request would fail the sound ones too on a busy machine."""
-        client._settings = replace(patient, request_timeout=0.05) if replay.next_fault == "hang" else patient
+        client._settings = patient.replacing(request_timeout=0.05) if replay.next_fault == "hang" else patient
         return send(client, *request)
 
     monkeypatch.setattr(http.HttpClient, "_send", impatient_with_a_hang)

@@ -1,0 +1,81 @@
+"""`fairnav reconcile`: set the depositary's statement against a published NAV."""
+
+from datetime import date
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
+
+import click
+
+from pipeline.cli import context, options
+from pipeline.reports.tables import Table
+
+if TYPE_CHECKING:
+    from pipeline.nav.reconciliation import Break
+    from pipeline.records.nav import Nav
+
+
+class BreakRow(NamedTuple):
+    """A row of the printed table. The fields are its columns."""
+
+    kind: str
+    id: str
+    ours: Decimal | None
+    theirs: Decimal | None
+    difference: Decimal
+    pct_of_nav: Decimal | None
+    material: bool
+    cause: str
+
+
+@click.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@options.fund_option
+@options.date_option
+@options.version_option
+@options.threshold_option
+@options.format_option
+@options.place_options
+def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pct: float, output_format: str) -> None:
+    """Compare the depositary's statement with our NAV. Exits with 1 on any break."""
+    from pipeline.book.depositary import read_statement
+    from pipeline.nav import reconciliation
+    from pipeline.reports.text import materiality_line
+    from pipeline.warehouse import versions
+
+    their_statement = read_statement(file, on)
+    threshold = Decimal(str(threshold_pct))
+    with context.transaction() as transaction:
+        published = versions.one(transaction, fund, on, version)
+        nav = versions.nav_of(transaction, published)
+    result = reconciliation.reconcile(nav, their_statement)
+    rows = [_break_row(mismatch, nav, threshold) for mismatch in (*result.lines, *result.totals)]
+
+    # CSV and JSON are read by programs: they get a table even if it is empty, and the verdict goes to standard error.
+    is_for_people = output_format == "table"
+    if rows or not is_for_people:
+        click.echo(Table(BreakRow._fields, rows).render(output_format))
+    if result.agrees:
+        verdict = f"{fund} {on} version {published.version} agrees with {file.name} to the kopeck: NAV {nav.nav}"
+    else:
+        verdict = materiality_line(threshold, any(row.material for row in rows))
+    click.echo(verdict, err=not is_for_people)
+    if not result.agrees:
+        raise SystemExit(1)
+
+
+def _break_row(mismatch: "Break", nav: "Nav", threshold_pct: Decimal) -> BreakRow:
+    """A break in units or in the unit price is measured against our own figure for it, and any other against NAV."""
+    from pipeline.nav.comparison import is_material, share_pct
+
+    base = {"units": nav.units, "unit_price": nav.unit_price}.get(mismatch.kind, nav.nav)
+    return BreakRow(
+        kind=mismatch.kind,
+        id=mismatch.id,
+        ours=mismatch.ours,
+        theirs=mismatch.theirs,
+        difference=mismatch.difference,
+        pct_of_nav=share_pct(mismatch.difference, base),
+        material=is_material(mismatch.difference, base, threshold_pct),
+        cause=mismatch.cause,
+    )

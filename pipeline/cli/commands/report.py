@@ -1,0 +1,46 @@
+"""`fairnav report`: write a published NAV's report."""
+
+from collections.abc import Sequence
+from datetime import date
+from pathlib import Path
+
+import click
+
+from pipeline.cli import context, options
+from pipeline.cli.files import write_file
+from pipeline.errors import UsageError
+
+
+@click.command()
+@options.fund_option
+@options.date_option
+@options.version_option
+@click.option("--format", "kind", type=click.Choice(["html", "xlsx"]), help="By default, that of --output, or html.")
+@click.option("--language", "--lang", type=click.Choice(["en", "ru"]), default="en", show_default=True)
+@click.option(
+    "--output", "-o", type=click.Path(path_type=Path), help="A file or a folder. By default, FUND-DATE.html here."
+)
+@options.place_options
+def report(fund: str, on: date, version: int | None, kind: str | None, language: str, output: Path | None) -> None:
+    """Write the day's report: one self-contained page, or a workbook for the depositary."""
+    from pipeline.reports import files
+    from pipeline.reports.content import Report
+    from pipeline.warehouse import versions
+
+    kind = _kind_of_file(kind, output, files.KINDS)
+    with context.transaction() as transaction:
+        content = Report.load(transaction, versions.one(transaction, fund, on, version))
+    if output is None or output.is_dir():
+        output = (output or Path()) / f"{content.version.fund}-{on}.{kind}"
+    write_file(output, files.render(content, language, kind))
+    click.echo(output)
+
+
+def _kind_of_file(asked: str | None, output: Path | None, kinds: Sequence[str]) -> str:
+    """What --format asks for, or else what the name in --output implies. The two must not disagree."""
+    ending = output.suffix.lower().removeprefix(".") if output else ""
+    if ending not in kinds:
+        return asked or "html"
+    if asked and asked != ending:
+        raise UsageError(f"--format {asked} does not fit the name {output}")
+    return ending

@@ -1,0 +1,115 @@
+"""`fairnav show`: tables of published NAVs and positions, and of a day's spreads, inflation and curve."""
+
+from datetime import date
+
+import click
+
+from pipeline.cli import context, options
+from pipeline.reports.tables import Table
+
+NAV_COLUMNS = (
+    "fund",
+    "date",
+    "version",
+    "assets",
+    "liabilities",
+    "nav",
+    "units",
+    "unit_price",
+    "currency",
+    "rulebook",
+    "is_stale",
+)
+# Only in CSV and JSON: they would make the table too wide for a terminal.
+MORE_NAV_COLUMNS = ("average_annual_nav", "statement_date", "without_quotes", "reason")
+DEFAULT_RULEBOOK = "lider-2021"
+
+rulebook_option = click.option("--rulebook", default=DEFAULT_RULEBOOK, show_default=True)
+
+
+@click.group()
+def show() -> None:
+    """Show published results, or a day's analytics."""
+
+
+@show.command("nav")
+@click.option("--fund", help="By default, every fund.")
+@options.date_option
+@options.to_option
+@options.version_option
+@options.format_option
+@options.place_options
+def show_nav(fund: str | None, on: date, to: date | None, version: int | None, output_format: str) -> None:
+    """NAV and unit price."""
+    from pipeline.warehouse import versions
+
+    last = options.last_date(on, to)
+    with context.transaction() as transaction:
+        published = versions.require(transaction, fund, on, last, version)
+    columns = NAV_COLUMNS if output_format == "table" else NAV_COLUMNS + MORE_NAV_COLUMNS
+    click.echo(Table.of(columns, published).render(output_format))
+
+
+@show.command("positions")
+@options.fund_option
+@options.date_option
+@options.to_option
+@options.version_option
+@options.format_option
+@options.place_options
+def show_positions(fund: str, on: date, to: date | None, version: int | None, output_format: str) -> None:
+    """Every line of the NAV."""
+    from pipeline.reports.text import positions_table
+    from pipeline.warehouse import versions
+
+    last = options.last_date(on, to)
+    with context.transaction() as transaction:
+        navs = [
+            versions.nav_of(transaction, published, with_trails=False)
+            for published in versions.require(transaction, fund, on, last, version)
+        ]
+    click.echo(positions_table(navs).render(output_format))
+
+
+@show.command("spreads")
+@rulebook_option
+@options.date_option
+@options.format_option
+@options.place_options
+def show_spreads(rulebook: str, on: date, output_format: str) -> None:
+    """Median credit spreads and their ranges."""
+    _show_analysis("spreads", rulebook, on, output_format)
+
+
+@show.command("inflation")
+@rulebook_option
+@options.date_option
+@options.format_option
+@options.place_options
+def show_inflation(rulebook: str, on: date, output_format: str) -> None:
+    """Implied inflation."""
+    _show_analysis("inflation", rulebook, on, output_format)
+
+
+@show.command("curve")
+@options.date_option
+@options.format_option
+@options.place_options
+def show_curve(on: date, output_format: str) -> None:
+    """The G-curve at its published terms."""
+    _show_analysis("curve", DEFAULT_RULEBOOK, on, output_format)
+
+
+def _show_analysis(topic: str, rulebook: str, on: date, output_format: str) -> None:
+    """From stored market data, so any rulebook can be shown, whether or not a fund uses it."""
+    from pipeline.rules.day import Day
+    from pipeline.stages.analyse import COLUMNS, Analysis
+    from pipeline.stages.job import Request, open_job
+
+    analysis = Analysis(rulebook, on)
+    with open_job(context.settings(), Request(on, on), offline=True) as job:
+        analysis.add(topic, Day(job.market(on), job.reader.rulebook(rulebook)))
+    if analysis.tables[topic] or not analysis.problems:
+        click.echo(Table.of(COLUMNS[topic], analysis.tables[topic]).render(output_format))
+    if analysis.problems:
+        raise analysis.problems[topic]

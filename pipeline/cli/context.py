@@ -1,0 +1,50 @@
+"""What the running command works on: its settings, as --book and --demo alter them, and its warehouse."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+import click
+
+if TYPE_CHECKING:  # both are slow to import, and --help needs neither
+    from pipeline.settings import Settings
+    from pipeline.warehouse.database import Transaction
+
+
+def remember_option(context: click.Context, parameter: click.Parameter, value: object) -> None:
+    """Keep an option in click's `meta`, which a group shares with its commands, so that either may take it."""
+    if value:
+        context.meta[f"fairnav.{parameter.name}"] = value
+
+
+def is_demo() -> bool:
+    """Whether --demo was given."""
+    return bool(click.get_current_context().meta.get("fairnav.demo"))
+
+
+def real_settings() -> "Settings":
+    """The settings of the environment, whatever --book and --demo say."""
+    from pipeline.settings import Settings
+
+    return Settings.from_environment()
+
+
+def settings(online: bool = False) -> "Settings":
+    """The command's settings. With --demo, `online` serves the synthetic market on loopback until the command ends."""
+    context = click.get_current_context()
+    chosen = real_settings()
+    if is_demo():
+        from pipeline.demo import home
+
+        chosen = context.with_resource(home.serving(chosen)) if online else home.demo_settings(chosen)
+    book = context.meta.get("fairnav.book")
+    return chosen.replacing(book=book.expanduser().resolve()) if book else chosen
+
+
+@contextmanager
+def transaction() -> Iterator["Transaction"]:
+    """Open the warehouse for one transaction."""
+    from pipeline.warehouse.database import open_warehouse
+
+    with open_warehouse(settings()) as warehouse, warehouse.transaction() as opened:
+        yield opened
