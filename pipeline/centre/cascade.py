@@ -27,16 +27,24 @@ from pipeline.maths.rounding import round_float
 from pipeline.records.market import CentrePrice
 from pipeline.records.tables.securities import Industry, IssuerType
 
-Corridor = tuple[float, float, float]  # price, low, high
-OWN_INDUSTRIES = {
+# The industry of an issuer for which the book gives none.
+INDUSTRY_BY_ISSUER_TYPE = {
     IssuerType.FEDERAL: Industry.STATE,
     IssuerType.MUNICIPAL: Industry.MUNICIPALITIES,
     IssuerType.BANK: Industry.BANKS,
 }
 
 
+class Corridor(NamedTuple):
+    """A clean price and the bounds of its 95% range."""
+
+    price: float
+    low: float
+    high: float
+
+
 class Evidence(NamedTuple):
-    """By SECID."""
+    """The day's trades and closing quotes, and the earlier days of trading, all by SECID."""
 
     tapes: Mapping[str, Tape]
     quotes: Mapping[str, tuple[float, float]]  # bid and offer
@@ -44,6 +52,8 @@ class Evidence(NamedTuple):
 
 
 class CentreDay(NamedTuple):
+    """A day's prices, and what must be stored for later days."""
+
     prices: list[CentrePrice]
     state: State
     trade_days: dict[str, TradeDay]
@@ -53,9 +63,14 @@ def members_of(
     market: Market, securities: Iterable[Security], parameters: Parameters
 ) -> tuple[list[Member], dict[str, str]]:
     """The bonds that the method covers, and why it refuses each of the others."""
-    securities, members, refused = list(securities), [], {}
+    securities = list(securities)
     # An industry given for one bond holds for its issuer.
-    industries = {each.issuer_ids[0]: each.industry for each in securities if each.industry and each.issuer_ids}
+    industries = {}
+    for security in securities:
+        if security.industry and security.issuer_ids:
+            industries[_issuer_of(security)] = security.industry
+    members = []
+    refused = {}
     for security in securities:
         try:
             if why := refusal(security):
@@ -66,27 +81,39 @@ def members_of(
     return members, refused
 
 
+def _issuer_of(security: Security) -> str:
+    """The issuer's first code. A bond whose issuer is unknown counts as an issuer of its own."""
+    return security.issuer_ids[0] if security.issuer_ids else security.secid
+
+
 def _member(market: Market, security: Security, industries: Mapping[str, Industry], parameters: Parameters) -> Member:
     by_role = ratings_by_role(market.book, security.ids, security.issuer_ids, market.on)
-    step, issuer_step = (1, 1) if security.is_federal else (scale.rating_step(by_role), scale.rating_step(by_role[1:]))
+    _, *issuer_and_guarantors = by_role
+    step = scale.BEST if security.is_federal else scale.rating_step(by_role)
+    issuer_step = scale.BEST if security.is_federal else scale.rating_step(issuer_and_guarantors)
     if step == scale.DEFAULTED:
         raise Unavailable("it is rated as in default")
-    issuer = security.issuer_ids[0] if security.issuer_ids else security.secid
-    is_riskier = security.subordinated and parameters.subordinated_is_extra_risk
+    issuer = _issuer_of(security)
+    has_extra_risk = (
+        (security.subordinated and parameters.subordinated_is_extra_risk)
+        or security.maturity is None
+        or any(code in parameters.extra_risk for code in security.ids)
+    )
     return Member(
         instrument_of(Bond(security, market, market.on), market.curve(market.on), parameters),
         issuer,
         scale.SECTORS.get(security.issuer_type, scale.CORPORATE),
-        security.industry or industries.get(issuer) or OWN_INDUSTRIES.get(security.issuer_type),
+        security.industry or industries.get(issuer) or INDUSTRY_BY_ISSUER_TYPE.get(security.issuer_type),
         step,
         issuer_step,
-        has_extra_risk=is_riskier or security.maturity is None or bool(set(security.ids) & set(parameters.extra_risk)),
+        has_extra_risk,
     )
 
 
 def quoted_corridors(quotes: Mapping[str, tuple[float, float]], parameters: Parameters) -> dict[str, Corridor]:
+    """The mid price between bid and offer, for the bonds whose closing quotes are close enough together."""
     return {
-        secid: ((bid + offer) / 2, bid, offer)
+        secid: Corridor((bid + offer) / 2, bid, offer)
         for secid, (bid, offer) in quotes.items()
         if 100 * (offer - bid) <= parameters.max_quote_spread_pct * bid
     }
@@ -95,18 +122,21 @@ def quoted_corridors(quotes: Mapping[str, tuple[float, float]], parameters: Para
 def observations_of(
     members: Sequence[Member], corridors: Mapping[str, Corridor], parameters: Parameters
 ) -> dict[Member, Observation]:
+    """Turn price corridors into z-spreads to fit the curves to. A price that no spread gives is left out."""
     members = [member for member in members if member.secid in corridors]
     instruments = [member.instrument for member in members]
-    spreads = [
-        z_spreads(instruments, [corridors[member.secid][side] for member in members]).tolist() for side in range(3)
-    ]
-    found = {}
-    for member, z, upper, lower in zip(members, *spreads, strict=True):
+    own_corridors = [corridors[member.secid] for member in members]
+    middle_spreads = z_spreads(instruments, [corridor.price for corridor in own_corridors]).tolist()
+    # The lower the price, the higher the spread.
+    upper_spreads = z_spreads(instruments, [corridor.low for corridor in own_corridors]).tolist()
+    lower_spreads = z_spreads(instruments, [corridor.high for corridor in own_corridors]).tolist()
+    observations = {}
+    for member, z, upper, lower in zip(members, middle_spreads, upper_spreads, lower_spreads, strict=True):
         if math.isfinite(z + upper + lower):
-            from_price = parameters.price_noise / member.instrument.sensitivity(z)
-            noise = math.hypot((upper - lower) / 2, from_price, parameters.spread_noise_bp * BP)
-            found[member] = Observation(member.instrument.term_years, z, upper, lower, noise)
-    return found
+            noise_from_price = parameters.price_noise / member.instrument.sensitivity(z)
+            noise = math.hypot((upper - lower) / 2, noise_from_price, parameters.spread_noise_bp * BP)
+            observations[member] = Observation(member.instrument.term_years, z, upper, lower, noise)
+    return observations
 
 
 def price_day(
@@ -117,18 +147,22 @@ def price_day(
     on: date,
     parameters: Parameters,
 ) -> CentreDay:
+    """Price each bond from its trades (method 1), or else from a spread curve (methods 2 and 3).
+
+    `before` is the state that the latest earlier day left. It is not changed.
+    """
     filtered = {
         member.secid: market_price(evidence.tapes[member.secid], evidence.history.get(member.secid, ()), on, parameters)
         for member in members
         if member.secid in evidence.tapes
     }
     corridors = quoted_corridors(evidence.quotes, parameters)
-    corridors |= {secid: each.price[:3] for secid, each in filtered.items() if each.price}
+    for secid, result in filtered.items():
+        if result.price:  # a price from trades comes before one from quotes
+            corridors[secid] = Corridor(result.price.price, result.price.low, result.price.high)
     observed = observations_of(members, corridors, parameters)
     models = Models(before, observed, indices, on, parameters)
-    corrections = [
-        own for member in members if member.has_extra_risk and (own := models.own_correction(member)) is not None
-    ]
+    market_correction = _market_correction(members, models)
 
     prices = []
     for member in members:
@@ -137,26 +171,34 @@ def price_day(
         working |= {"rating step": member.step, "term, years": round(member.instrument.term_years, 4)}
         if trades and trades.price and member in observed:
             models.note_market_price(member, observed[member].z)
-            prices.append(_row(member, 1, trades.price[:3], observed[member].z, working))
+            prices.append(_centre_price(member, 1, corridors[member.secid], observed[member].z, working))
             continue
         try:
-            spread = models.spread(member, fmean(corrections) if corrections else 0)
+            spread = models.spread(member, market_correction)
         except Unavailable as error:
             prices.append(CentrePrice(member.secid, refusal=error.cause))
             continue
-        corridor = [member.instrument.clean_price(z) for z in (spread.z, spread.upper, spread.lower)]
+        price_at = member.instrument.clean_price
+        corridor = Corridor(price_at(spread.z), low=price_at(spread.upper), high=price_at(spread.lower))
         working |= {"own bid and offer": evidence.quotes.get(member.secid), **_curve_working(spread)}
-        prices.append(_row(member, spread.method, corridor, spread.z, working))
-    return CentreDay(prices, models.state, {secid: each.summary for secid, each in filtered.items()})
+        prices.append(_centre_price(member, spread.method, corridor, spread.z, working))
+    return CentreDay(prices, models.state, {secid: result.summary for secid, result in filtered.items()})
 
 
-def _row(
-    member: Member, method: int, corridor: Sequence[float], z: float, working: Mapping[str, object]
+def _market_correction(members: Sequence[Member], models: Models) -> float:
+    """6.7.3: the mean correction for extra risk, which serves the bonds that have none of their own."""
+    corrections = [models.own_correction(member) for member in members if member.has_extra_risk]
+    known = [correction for correction in corrections if correction is not None]
+    return fmean(known) if known else 0
+
+
+def _centre_price(
+    member: Member, method: int, corridor: Corridor, z: float, working: Mapping[str, object]
 ) -> CentrePrice:
     # A curve fitted to one short bond in distress can run wild at a longer term.
-    if not all(0 < each < 10_000 for each in corridor):
+    if not all(0 < price < 10_000 for price in corridor):
         return CentrePrice(member.secid, refusal="its curve gives no possible price")
-    price, low, high = (round_float(each, 4) for each in corridor)
+    price, low, high = (round_float(figure, 4) for figure in corridor)
     z_spread_bp = round_float(z / BP, 1)
     return CentrePrice(
         member.secid, method, price, low, high, z_spread_bp, None, json.dumps(working, default=str, ensure_ascii=False)
@@ -164,9 +206,10 @@ def _row(
 
 
 def _trade_working(tape: Tape, filtered: Filtered) -> dict[str, object]:
+    """What `fairnav explain` shows of method 1."""
     kept: dict[float, list[float]] = defaultdict(list)
-    for at, (price, volume) in enumerate(zip(tape.prices.tolist(), tape.volumes.tolist(), strict=True)):
-        if filtered.price and at not in filtered.dropped:
+    for index, (price, volume) in enumerate(zip(tape.prices.tolist(), tape.volumes.tolist(), strict=True)):
+        if filtered.price and index not in filtered.dropped:
             kept[price].append(volume)
     working: dict[str, object] = {"trades": len(tape.prices)}
     if filtered.price:
@@ -175,7 +218,9 @@ def _trade_working(tape: Tape, filtered: Filtered) -> dict[str, object]:
         working["method 1 does not apply"] = filtered.reason
     return working | {
         "kept": [(price, len(volumes), int(sum(volumes))) for price, volumes in sorted(kept.items())],
-        "dropped": [(float(tape.prices[at]), int(tape.volumes[at]), why) for at, why in filtered.dropped.items()],
+        "dropped": [
+            (float(tape.prices[index]), int(tape.volumes[index]), why) for index, why in filtered.dropped.items()
+        ],
     }
 
 

@@ -9,11 +9,15 @@ from scipy.special import erfinv
 
 
 def normaliser(sigma: float, half_width: float) -> float:
+    """The area under the unscaled density: its two normal tails and its flat top."""
     return math.sqrt(2 * math.pi) * sigma + 2 * half_width
 
 
 def quantile(level: float, centre: float, sigma: float, half_width: float) -> float:
-    """Appendix 4, with the central mass |2q − 1| where the text has max(q, 1 − q)."""
+    """The price below which the share `level` of the density lies.
+
+    Appendix 4, with the central mass |2q − 1| where the text has max(q, 1 − q).
+    """
     area = abs(2 * level - 1) * normaliser(sigma, half_width)
     if area <= 2 * half_width:
         distance = area / 2

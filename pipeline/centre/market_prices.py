@@ -29,17 +29,19 @@ class Tape(NamedTuple):
 
 
 class TradeDay(NamedTuple):
-    """What later days need to know of this one."""
+    """A summary of one bond's day of trading, from which later days estimate α and test thin trading."""
 
     day: date
     trades: int
     volume: float
     centre: float
     is_priced: bool
-    log_likelihood: Floats  # at each of ALPHAS
+    log_likelihood: Floats  # one for every point of ALPHAS
 
 
 class MarketPrice(NamedTuple):
+    """Method 1's price and corridor, with the volume correction α and the σ that gave them."""
+
     price: float
     low: float
     high: float
@@ -48,6 +50,8 @@ class MarketPrice(NamedTuple):
 
 
 class Filtered(NamedTuple):
+    """What method 1 made of a day's trades: a price or the reason for none, and the trades that it dropped."""
+
     price: MarketPrice | None
     reason: str  # if there is no price
     dropped: dict[int, str]  # by position on the tape
@@ -60,15 +64,15 @@ def excesses(prices: Floats, weights: Floats, centre: float, alpha: float) -> Fl
     return beyond
 
 
-def pseudo_sigma(beyond: Floats, weights: Floats, floor: float) -> Floats:
+def pseudo_sigma(beyond: Floats, weights: Floats, min_sigma: float) -> Floats:
     """The root of 3.7's pseudo-variance, along the last axis."""
     correction = max(len(weights) - 1, 1) / len(weights)
-    sigma: Floats = np.maximum(np.sqrt((beyond**2 * weights).sum(axis=-1) / (correction * weights.sum())), floor)
+    sigma: Floats = np.maximum(np.sqrt((beyond**2 * weights).sum(axis=-1) / (correction * weights.sum())), min_sigma)
     return sigma
 
 
 def least_variance_centre(prices: Floats, weights: Floats, alpha: float) -> float:
-    """3.9 falls as the pseudo-variance does. Where a whole range of prices brings that to zero, its middle."""
+    """3.9: the price with the least pseudo-variance. If a whole range of prices has none, the middle of that range."""
     lower, upper = prices - alpha * weights, prices + alpha * weights
     highest_lower, lowest_upper = float(lower.max()), float(upper.min())
     if highest_lower <= lowest_upper:
@@ -80,23 +84,27 @@ def least_variance_centre(prices: Floats, weights: Floats, alpha: float) -> floa
     return float(brentq(slope, lowest_upper, highest_lower, xtol=1e-10))
 
 
-def robust_centre(prices: Floats, weights: Floats, alpha: float, floor: float) -> float:
+def robust_centre(prices: Floats, weights: Floats, alpha: float, min_sigma: float) -> float:
     """Footnote 6: censor the trades beyond 2.795σ and fit again, until none is censored."""
     while True:
         centre = least_variance_centre(prices, weights, alpha)
         beyond = excesses(prices, weights, centre, alpha)
-        kept = beyond <= CENSOR_SIGMAS * pseudo_sigma(beyond, weights, floor)
+        kept = beyond <= CENSOR_SIGMAS * pseudo_sigma(beyond, weights, min_sigma)
         if kept.all():
             return centre
         prices, weights = prices[kept], weights[kept]
 
 
-def within_day_log_likelihood(prices: Floats, weights: Floats, centre: float, floor: float) -> Floats:
+def within_day_log_likelihood(prices: Floats, weights: Floats, centre: float, min_sigma: float) -> Floats:
     """One day's part of the first sum in 3.8, at each α."""
     allowances = np.outer(ALPHAS, weights)
-    sigmas = pseudo_sigma(np.maximum(np.abs(prices - centre) - allowances, 0), weights, floor)
+    sigmas = pseudo_sigma(np.maximum(np.abs(prices - centre) - allowances, 0), weights, min_sigma)
     total: Floats = np.log(np.outer(sigmas, np.sqrt(2 * np.pi * weights)) + 2 * allowances).sum(axis=1)
     return total
+
+
+def _trade_count(days: Sequence[TradeDay]) -> int:
+    return sum(day.trades for day in days)
 
 
 def history_window(history: Sequence[TradeDay], on: date, parameters: Parameters) -> list[TradeDay]:
@@ -104,54 +112,70 @@ def history_window(history: Sequence[TradeDay], on: date, parameters: Parameters
     window: list[TradeDay] = []
     for earlier in reversed(history):
         is_old = (on - earlier.day).days > max(parameters.history_days, parameters.min_history_days)
-        if is_old and sum(each.trades for each in window) >= parameters.history_trades:
+        if is_old and _trade_count(window) >= parameters.history_trades:
             break
         window.append(earlier)
     return window[::-1]
 
 
-def volume_correction(days: Sequence[TradeDay], floor: float) -> float:
+def volume_correction(days: Sequence[TradeDay], min_sigma: float) -> float:
     """3.8: the α of greatest likelihood, over the trades within days and the moves between them."""
-    total = np.sum([each.log_likelihood for each in days], axis=0)
-    for earlier, later in pairwise(each for each in days if each.is_priced):
+    total = np.sum([day.log_likelihood for day in days], axis=0)
+    for earlier, later in pairwise(day for day in days if day.is_priced):
         allowances = ALPHAS * density.half_width(1, later.volume, (later.day - earlier.day).days)
-        sigmas = np.maximum(abs(later.centre - earlier.centre) - allowances, floor)
+        sigmas = np.maximum(abs(later.centre - earlier.centre) - allowances, min_sigma)
         total += np.log(np.sqrt(2 * np.pi) * sigmas + 2 * allowances)
     return float(ALPHAS[np.argmin(total)])
 
 
-def _summary(on: date, prices: Floats, volumes: Floats, centre: float, is_priced: bool, floor: float) -> TradeDay:
-    likelihood = within_day_log_likelihood(prices, np.log1p(volumes), centre, floor)
+def _summary(on: date, prices: Floats, volumes: Floats, centre: float, is_priced: bool, min_sigma: float) -> TradeDay:
+    likelihood = within_day_log_likelihood(prices, np.log1p(volumes), centre, min_sigma)
     return TradeDay(on, len(prices), float(volumes.sum()), round(centre, 8), is_priced, np.round(likelihood, 3))
 
 
-def _unpriced_summary(on: date, tape: Tape, floor: float) -> TradeDay:
-    """With no α yet, gross errors are censored as if it were zero, so that they do not become the estimate of it."""
+def _unpriced_summary(on: date, tape: Tape, min_sigma: float) -> TradeDay:
+    """Summarise a day with no price. Gross errors are censored with α = 0, or they would inflate the estimate of α."""
     weights = np.log1p(tape.volumes)
-    centre = robust_centre(tape.prices, weights, 0, floor)
+    centre = robust_centre(tape.prices, weights, 0, min_sigma)
     distances = np.abs(tape.prices - centre)
-    usual = distances <= CENSOR_SIGMAS * pseudo_sigma(distances, weights, floor)
-    return _summary(on, tape.prices[usual], tape.volumes[usual], centre, False, floor)._replace(trades=len(tape.prices))
+    usual = distances <= CENSOR_SIGMAS * pseudo_sigma(distances, weights, min_sigma)
+    return _summary(on, tape.prices[usual], tape.volumes[usual], centre, False, min_sigma)._replace(
+        trades=len(tape.prices)
+    )
+
+
+def _last_priced_day(history: Sequence[TradeDay], on: date, expiry_days: int) -> TradeDay | None:
+    for earlier in reversed(history):
+        if earlier.is_priced and (on - earlier.day).days <= expiry_days:
+            return earlier
+    return None
 
 
 def market_price(tape: Tape, history: Sequence[TradeDay], on: date, parameters: Parameters) -> Filtered:
-    """3.9 to 3.14. While the history is short of N_min trades, the day's own count towards it (assumed)."""
-    floor, window = parameters.price_step, history_window(history, on, parameters)
-    if sum(each.trades for each in window) < parameters.min_trades:
-        window = [*window, _unpriced_summary(on, tape, floor)]
-        if sum(each.trades for each in window) < parameters.min_trades:
-            return Filtered(None, f"under {parameters.min_trades} trades are known", {}, window[-1])
-    alpha = volume_correction(window, floor)
-    last = next(
-        (each for each in reversed(history) if each.is_priced and (on - each.day).days <= parameters.expiry_days), None
-    )
+    """3.9 to 3.14: fit a price, drop the least reliable trade, and repeat until every trade left is reliable.
 
-    kept, all_weights, dropped = np.arange(len(tape.prices)), np.log1p(tape.volumes), dict[int, str]()
+    While the history is short of N_min trades, the day's own count towards it (assumed).
+    """
+    min_sigma = parameters.price_step
+    window = history_window(history, on, parameters)
+    if _trade_count(window) < parameters.min_trades:
+        today = _unpriced_summary(on, tape, min_sigma)
+        window.append(today)
+        if _trade_count(window) < parameters.min_trades:
+            return Filtered(None, f"under {parameters.min_trades} trades are known", {}, today)
+    alpha = volume_correction(window, min_sigma)
+    last = _last_priced_day(history, on, parameters.expiry_days)
+
+    all_weights = np.log1p(tape.volumes)
+    kept = np.arange(len(tape.prices))  # positions on the tape
+    dropped: dict[int, str] = {}
     while len(kept):
-        prices, weights, volume = tape.prices[kept], all_weights[kept], float(tape.volumes[kept].sum())
-        centre = robust_centre(prices, weights, alpha, floor)
-        sigma = float(pseudo_sigma(excesses(prices, weights, centre, alpha), weights, floor))
+        prices, weights = tape.prices[kept], all_weights[kept]
+        volume = float(tape.volumes[kept].sum())
+        centre = robust_centre(prices, weights, alpha, min_sigma)
+        sigma = float(pseudo_sigma(excesses(prices, weights, centre, alpha), weights, min_sigma))
         flat = density.half_width(alpha, volume)
+        # For each test, how far every trade lies outside its limit. A trade that passes has zero or less.
         outside = {OFF_THE_DAY: np.abs(prices - centre) - density.quantile(FILTER_LEVEL, 0, sigma, flat)}
         is_thin = (
             len(kept) <= parameters.thin_day_trades or tape.turnovers[kept].sum() <= parameters.thin_day_turnover_rub
@@ -163,8 +187,8 @@ def market_price(tape: Tape, history: Sequence[TradeDay], on: date, parameters: 
         if outside[why].max() <= 0:
             reach = density.quantile(CORRIDOR_LEVEL, 0, sigma, flat)
             found = MarketPrice(centre, centre - reach, centre + reach, alpha, sigma)
-            return Filtered(found, "", dropped, _summary(on, prices, tape.volumes[kept], centre, True, floor))
+            return Filtered(found, "", dropped, _summary(on, prices, tape.volumes[kept], centre, True, min_sigma))
         furthest = int(np.argmax(outside[why]))  # 3.12: one at a time
         dropped[int(kept[furthest])] = why
         kept = np.delete(kept, furthest)
-    return Filtered(None, "no trade is reliable", dropped, _unpriced_summary(on, tape, floor))
+    return Filtered(None, "no trade is reliable", dropped, _unpriced_summary(on, tape, min_sigma))

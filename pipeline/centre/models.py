@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
 from statistics import NormalDist, fmean, median
@@ -25,7 +25,7 @@ BOUND_SIGMAS = NormalDist().inv_cdf(0.975)
 
 @dataclass(frozen=True, eq=False)
 class Member:
-    """A bond with its place in the market."""
+    """A bond that the method covers, with the issuer, sector, industry and rating steps that choose its curves."""
 
     instrument: Instrument
     issuer: str
@@ -41,7 +41,7 @@ class Member:
 
     @property
     def curve_names(self) -> dict[str, str]:
-        """Its curves, best first. A riskier bond takes its issuer's, and a correction on top."""
+        """The names of its curves by kind, best first. A bond with extra risk takes those of its issuer's rating."""
         step = (self.issuer_step or self.step) if self.has_extra_risk else self.step
         names = {ISSUER: f"issuer {self.issuer}"}
         if step and self.industry:
@@ -52,6 +52,8 @@ class Member:
 
 
 class ModelSpread(NamedTuple):
+    """A z-spread by method 2 or 3 with its bounds, the curve that it came from, and notes for `fairnav explain`."""
+
     method: int
     z: float
     upper: float
@@ -69,7 +71,7 @@ def blended(curve_z: float, carried_z: float, days_since_price: int) -> float:
 
 
 class Models:
-    """Building it moves the state on to the date."""
+    """The day's spread curves. Building it fits them to the observations, and `state` is then the state of that day."""
 
     def __init__(
         self,
@@ -80,8 +82,13 @@ class Models:
         parameters: Parameters,
     ) -> None:
         self.state = before.copy()
-        self._before, self._indices, self._on, self._parameters = before, indices, on, parameters
-        ordinary = {member: each for member, each in observed.items() if not member.has_extra_risk}
+        self._before = before
+        self._indices = indices
+        self._on = on
+        self._parameters = parameters
+        # Bonds with extra risk shape no curve. They are measured against the curves of the others.
+        ordinary = {member: observation for member, observation in observed.items() if not member.has_extra_risk}
+        riskier = {member: observation for member, observation in observed.items() if member.has_extra_risk}
         self.observations: dict[str, list[Observation]] = defaultdict(list)
         by_step = defaultdict(list)
         for member, observation in ordinary.items():
@@ -92,34 +99,38 @@ class Models:
         for name, observations in self.observations.items():
             self.state.curves[name] = advanced(before.curves.get(name), observations, on, parameters)
         self._smooth_issuer_spreads(ordinary)
-        self._update_corrections({member: each for member, each in observed.items() if member.has_extra_risk})
+        self._update_corrections(riskier)
 
     def _todays_curves(self, member: Member) -> dict[str, str]:
+        """Those of the bond's curves that have an observation today."""
         return {kind: name for kind, name in member.curve_names.items() if name in self.observations}
 
     def _smooth_issuer_spreads(self, observed: Mapping[Member, Observation]) -> None:
-        gaps = defaultdict(list)
+        gaps: dict[str, dict[int, list[float]]] = defaultdict(dict)  # to the index, by issuer and rating step
         for member, observation in observed.items():
             band = scale.duration_band(member.instrument.duration_years())
             if member.step and (index := self._indices.of(member.sector, member.step, band)):
-                gaps[member.issuer].append((member.step, observation.z - index.z))
+                gaps[member.issuer].setdefault(member.step, []).append(observation.z - index.z)
         theta = self._parameters.issuer_smoothing
-        for issuer, own in gaps.items():
-            step = max(step for step, _ in own)
-            z, before = fmean(gap for each, gap in own if each == step), self._before.issuer_spreads.get(issuer)
+        for issuer, gaps_by_step in gaps.items():
+            step = max(gaps_by_step)  # only the issuer's worst-rated bonds count
+            z = fmean(gaps_by_step[step])
+            before = self._before.issuer_spreads.get(issuer)
             smoothed = theta * before.z + (1 - theta) * z if before and before.step == step else z
             self.state.issuer_spreads[issuer] = IssuerSpread(self._on, step, smoothed)
 
     def _update_corrections(self, observed: Mapping[Member, Observation]) -> None:
         for member, observation in observed.items():
-            names = [name for kind, name in self._todays_curves(member).items() if METHODS[kind] == 2]
-            if names:
+            todays = self._todays_curves(member)
+            if name := todays.get(ISSUER) or todays.get(INDUSTRY):
                 total, days = self._before.corrections.get(member.secid, Correction())
-                gap = observation.z - self.state.curves[names[0]].at(observation.term_years)[0]
+                gap = observation.z - self.state.curves[name].middle.spread_at(observation.term_years)
                 self.state.corrections[member.secid] = Correction(total + gap, days + 1)
 
     def own_correction(self, member: Member) -> float | None:
-        """6.7.1, from the bond's own history; else 6.7.2, from how its rating differs from its issuer's."""
+        """A bond's spread for extra risk: from its own history (6.7.1), or else from how its rating differs from its
+        issuer's (6.7.2). None if it has neither.
+        """
         if known := self.state.corrections.get(member.secid):
             return known.total / known.days
         if member.step != member.issuer_step and member.step in self._median_z and member.issuer_step in self._median_z:
@@ -127,11 +138,14 @@ class Models:
         return None
 
     def note_market_price(self, member: Member, z: float) -> None:
+        """Remember a method 1 spread, for the days when the bond does not trade."""
         term_years = member.instrument.term_years
-        curves = {name: self.state.curves[name].at(term_years)[0] for name in self._todays_curves(member).values()}
+        names = self._todays_curves(member).values()
+        curves = {name: self.state.curves[name].middle.spread_at(term_years) for name in names}
         self.state.last_prices[member.secid] = LastPrice(self._on, z, curves)
 
     def spread(self, member: Member, market_correction: float) -> ModelSpread:
+        """The bond's z-spread from the best of its curves that was observed today, or else from the indices."""
         notes: dict[str, object] = {}
         if todays := self._todays_curves(member):
             kind, name = next(iter(todays.items()))
@@ -142,12 +156,14 @@ class Models:
         z = curve_z
         if member.has_extra_risk:
             own = self.own_correction(member)
-            z += (correction := market_correction if own is None else own)  # 6.7.3
+            correction = market_correction if own is None else own  # 6.7.3
+            z += correction
             notes["correction for extra risk, bp"] = round(correction / BP, 1)
         if last := self._before.last_prices.get(member.secid):
-            # The move is read off one curve. An index curve goes on from the issuer's.
-            then = last.curves.get(member.curve_names[ISSUER] if kind == INDEX else name, curve_z)
-            z = blended(z, last.z + curve_z - then, (self._on - last.day).days)
+            # The last market spread is carried forward by as much as the same curve has moved since then.
+            # An index curve continues the issuer's curve, so its move is counted from that one.
+            curve_z_then = last.curves.get(member.curve_names[ISSUER] if kind == INDEX else name, curve_z)
+            z = blended(z, last.z + curve_z - curve_z_then, (self._on - last.day).days)
             notes["last method 1 price of"] = last.day
         # The bounds keep their distance from the curve when the bond's own spread stands off it (assumed).
         return ModelSpread(
@@ -165,29 +181,35 @@ class Models:
         if member.step is None:
             raise Unavailable("its issuer has no quoted bond, and it has no rating")
         step, issuer_z = self._index_basis(member, member.step)
-        indices = list(dict.fromkeys(filter(None, (self._indices.of(member.sector, step, band) for band in range(3)))))
+        indices = []
+        for band in scale.DURATION_BANDS:
+            index = self._indices.of(member.sector, step, band)
+            if index and index not in indices:  # one index may serve several bands
+                indices.append(index)
         if not indices:
             raise Unavailable("none of its issuer's or peers' bonds is quoted, and its rating has no index today")
         observations = []
         for index in indices:
-            z, sigma = index.z + issuer_z, self._indices.monthly_volatility(index.ticker)
+            z = index.z + issuer_z
+            sigma = self._indices.monthly_volatility(index.ticker)
             noise = math.hypot(sigma, self._parameters.spread_noise_bp * BP, BP)
             observations.append(
                 Observation(index.duration_years, z, z + BOUND_SIGMAS * sigma, z - BOUND_SIGMAS * sigma, noise)
             )
         name = f"indices for {member.issuer}, step {member.step}"
-        earlier: Sequence[Curves] = [
-            self._before.curves[each] for each in (name, member.curve_names[ISSUER]) if each in self._before.curves
-        ]
-        self.state.curves[name] = advanced(
-            max(earlier, key=lambda each: each.day, default=None), observations, self._on, self._parameters
-        )
+        candidates = (self._before.curves.get(name), self._before.curves.get(member.curve_names[ISSUER]))
+        latest = max(filter(None, candidates), key=lambda curves: curves.day, default=None)
+        self.state.curves[name] = advanced(latest, observations, self._on, self._parameters)
         notes["indices"] = ", ".join(index.ticker for index in indices)
         notes["issuer's spread over them, bp"] = round(issuer_z / BP, 1)
         return name
 
     def _index_basis(self, member: Member, step: int) -> tuple[int, float]:
-        """4.3: a changed rating tells after a month with no observations, by the gap between the steps' medians."""
+        """4.3: the rating step whose indices to use, and the issuer's spread over them.
+
+        A change of rating counts only once the issuer has gone a month with no observation. It then moves the spread
+        by the gap between the median spreads of the two steps.
+        """
         known = self.state.issuer_spreads.get(member.issuer)
         if known is None:
             return step, 0

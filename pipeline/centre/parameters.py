@@ -6,6 +6,8 @@ from pipeline.records.book import Strict
 
 
 class Parameters(Strict):
+    """docs/price-centre.md explains every field. A comment gives the methodology's symbol for it."""
+
     # Appendix 1 of the methodology.
     thin_day_trades: int = Field(default=5, ge=0)  # S
     thin_day_turnover_rub: float = Field(default=500_000, ge=0)  # S_V

@@ -23,10 +23,12 @@ from pipeline.records.market import RUB, EventKind
 from pipeline.records.tables.securities import CouponKind
 from pipeline.records.trail import Attempt
 
-Z_LIMITS = (-1.0, 20.0)
+LOWEST_Z, HIGHEST_Z = -1.0, 20.0
 
 
 class Option(NamedTuple):
+    """A put or a call, `years` from today."""
+
     years: float
     is_put: bool
     strike: float  # what exercise pays besides that day's own flow, discounted to today on the G-curve alone
@@ -37,11 +39,14 @@ def value_with_options(years: Floats, amounts: Floats, options: Sequence[Option]
 
     All is in today's money, which is the text's forward recursion times each option date's discount factor.
     """
-    values, tail, until = amounts * np.exp(-z * years), 0.0, math.inf
+    values = amounts * np.exp(-z * years)
+    tail = 0.0  # the value of everything after `until`
+    until = math.inf
     for option in sorted(options, reverse=True):
         tail += values[(years > option.years) & (years <= until)].sum()
         strike = option.strike * math.exp(-z * option.years)
-        tail, until = (max if option.is_put else min)(strike, tail), option.years
+        tail = max(strike, tail) if option.is_put else min(strike, tail)
+        until = option.years
     return float(tail + values[years <= until].sum())
 
 
@@ -68,28 +73,30 @@ class Instrument:
         return (self.clean_price(z - 1e-4) - self.clean_price(z + 1e-4)) / 2e-4
 
     def duration_years(self) -> float:
+        """At a z-spread of zero."""
         return self.sensitivity(0) / (self.clean_price(0) + self.accrued)
 
 
 def z_spreads(instruments: Sequence[Instrument], clean_prices: Sequence[float]) -> Floats:
-    """NaN where no spread within reason gives the price."""
+    """The z-spread that gives each bond its clean price. NaN where none between LOWEST_Z and HIGHEST_Z does."""
     if not instruments:
         return np.empty(0)
     flows = FlowArrays(
-        np.concatenate([each.years for each in instruments]),
-        np.concatenate([each.amounts for each in instruments]),
-        np.array([len(each.years) for each in instruments]),
+        np.concatenate([instrument.years for instrument in instruments]),
+        np.concatenate([instrument.amounts for instrument in instruments]),
+        np.array([len(instrument.years) for instrument in instruments]),
     )
-    found = continuous_rates_from_pv(flows, np.array(clean_prices) + [each.accrued for each in instruments])
-    for at, (instrument, price) in enumerate(zip(instruments, clean_prices, strict=True)):
+    dirty_prices = np.array(clean_prices) + [instrument.accrued for instrument in instruments]
+    found = continuous_rates_from_pv(flows, dirty_prices)
+    for index, (instrument, price) in enumerate(zip(instruments, clean_prices, strict=True)):
         if instrument.options:
-            found[at] = _z_with_options(instrument, price)
-    return np.where((found > Z_LIMITS[0]) & (found < Z_LIMITS[1]), found, np.nan)
+            found[index] = _z_with_options(instrument, price)
+    return np.where((found > LOWEST_Z) & (found < HIGHEST_Z), found, np.nan)
 
 
 def _z_with_options(instrument: Instrument, clean_price: float) -> float:
     try:
-        return float(brentq(lambda z: instrument.clean_price(z) - clean_price, *Z_LIMITS, xtol=1e-12))
+        return float(brentq(lambda z: instrument.clean_price(z) - clean_price, LOWEST_Z, HIGHEST_Z, xtol=1e-12))
     except ValueError:
         return math.nan
 
@@ -104,6 +111,8 @@ def refusal(security: Security) -> str | None:
 
 
 class _NoForecast(NamedTuple):
+    """Refuses to forecast a payment, since the method covers only fixed ones."""
+
     unpaid_days_before_put: int
 
     def inflation_pct(self, period_start: date) -> Decimal:
@@ -117,8 +126,12 @@ class _NoForecast(NamedTuple):
 
 
 def instrument_of(bond: Bond, curve: Curve, parameters: Parameters) -> Instrument:
-    """To maturity or the nearest option; for a perpetual, or where the working group says so, through every option."""
-    security, forecast = bond.security, _NoForecast(parameters.unpaid_days_before_put)
+    """A bond's flows up to its maturity or its nearest option.
+
+    A perpetual, or a bond listed in `all_options`, keeps all its flows and is valued through every option.
+    """
+    security = bond.security
+    forecast = _NoForecast(parameters.unpaid_days_before_put)
     if bond.is_floating:
         raise CannotModel("its payments are floating")
     offers = [
@@ -132,15 +145,16 @@ def instrument_of(bond: Bond, curve: Curve, parameters: Parameters) -> Instrumen
 
     def discounted(days: Sequence[int], amounts: Sequence[Decimal]) -> tuple[Floats, Floats]:
         years = np.array(days) / DAYS_IN_YEAR
-        return years, np.array(amounts, dtype=float) * 100 / float(bond.face) * np.exp(
-            -curve.continuous_rates(years) * years
-        )
+        percent_of_face = np.array(amounts, dtype=float) * 100 / float(bond.face)
+        return years, percent_of_face * np.exp(-curve.continuous_rates(years) * years)
 
     flows = project(bond, end, forecast, Attempt(""))
-    own_flows, options = {flow.day: flow.amount for flow in flows.flows}, []
+    own_flows = {flow.day: flow.amount for flow in flows.flows}
+    options = []
     for offer in offers:
         if offer.day < end.day:
-            paid = project(bond, offer, forecast, Attempt("")).flows[-1].amount - own_flows.get(offer.day, 0)
-            years, strikes = discounted([(offer.day - bond.on).days], [paid])
-            options.append(Option(float(years[0]), offer.event == EventKind.PUT, float(strikes[0])))
+            last_flow = project(bond, offer, forecast, Attempt("")).flows[-1]
+            paid = last_flow.amount - own_flows.get(offer.day, 0)
+            (years,), (strike,) = discounted([(offer.day - bond.on).days], [paid])
+            options.append(Option(float(years), offer.event == EventKind.PUT, float(strike)))
     return Instrument(security, *discounted(*flows.payments), float(bond.accrued * HUNDRED / bond.face), options)

@@ -6,7 +6,8 @@ from pipeline.records.ratings import LETTERS, RANK, Scale
 from pipeline.records.tables.credit import RatingRow
 from pipeline.records.tables.securities import IssuerType
 
-DEFAULTED = 20
+BEST, DEFAULTED = 1, 20
+DURATION_BANDS = UNDER_A_YEAR, ONE_TO_THREE_YEARS, OVER_THREE_YEARS = range(3)
 NATIONAL_STEPS = {letters: step for step, letters in enumerate(LETTERS[:16], 1)}
 NATIONAL_STEPS |= {"CCC+": 17, "CCC": 17, "CCC-": 17, "CC": 18, "C": 19}
 # The text swaps Fitch's B and B−; Moody's column beside them has the right order.
@@ -37,6 +38,7 @@ INDICES = {
 
 
 def step_of(row: RatingRow) -> int:
+    """A rating's step. A rating that is on none of the 19 counts as a default."""
     steps = INTERNATIONAL_STEPS if row.agency.scale is Scale.INTERNATIONAL else NATIONAL_STEPS
     return steps.get(row.rating.letters or "", DEFAULTED)
 
@@ -45,15 +47,22 @@ def rating_step(by_role: Sequence[Sequence[RatingRow]]) -> int | None:
     """International before national; the issue before its issuer and then a guarantor; and of several, the worst."""
     for international in (True, False):
         for rows in by_role:
-            if steps := [step_of(row) for row in rows if (row.agency.scale is Scale.INTERNATIONAL) == international]:
+            steps = [step_of(row) for row in rows if (row.agency.scale is Scale.INTERNATIONAL) == international]
+            if steps:
                 return max(steps)
     return None
 
 
 def duration_band(duration_years: float) -> int:
-    return 0 if duration_years < 1 else 1 if duration_years <= 3 else 2
+    """The column of INDICES for a duration."""
+    if duration_years < 1:
+        return UNDER_A_YEAR
+    return ONE_TO_THREE_YEARS if duration_years <= 3 else OVER_THREE_YEARS
 
 
 def index_tickers(sector: str, step: int, band: int) -> list[str]:
-    bands = next((each for last, each in INDICES.get(sector, {}).items() if step <= last), None)
-    return bands[band].split() if bands else []
+    """The indices that stand for such a bond. A federal bond has none."""
+    for last_step, tickers_by_band in INDICES.get(sector, {}).items():
+        if step <= last_step:
+            return tickers_by_band[band].split()
+    return []

@@ -14,6 +14,7 @@ BP = 1e-4
 # A linearised step can throw a time scale anywhere, and the curve needs both positive.
 SCALE_LIMITS_YEARS = (0.1, 30.0)
 NAMES = ("l", "s", "c", "h", "lambda", "eta")
+TIME_SCALES = slice(4, 6)  # λ and η, among NAMES
 
 
 class Observation(NamedTuple):
@@ -27,8 +28,14 @@ class Observation(NamedTuple):
 
 
 class Filter(NamedTuple):
+    """One curve: the estimate of its six parameters, and how uncertain that is."""
+
     state: Floats  # in the order of NAMES
     covariance: Floats
+
+    def spread_at(self, term_years: float) -> float:
+        (spread,) = spreads(self.state, [term_years])
+        return float(spread)
 
 
 def _loadings(terms_years: Floats, scale_years: float) -> tuple[Floats, Floats, Floats, Floats]:
@@ -40,6 +47,7 @@ def _loadings(terms_years: Floats, scale_years: float) -> tuple[Floats, Floats, 
 
 
 def spreads_and_jacobian(state: Floats, terms_years: Floats) -> tuple[Floats, Floats]:
+    """The curve's z-spreads at the terms, and their derivatives by its six parameters."""
     level, s, c, h, first_scale, eta = state
     slope, hump, slope_by_scale, hump_by_scale = _loadings(terms_years, first_scale)
     _, second_hump, _, second_by_scale = _loadings(terms_years, first_scale + eta)
@@ -50,34 +58,36 @@ def spreads_and_jacobian(state: Floats, terms_years: Floats) -> tuple[Floats, Fl
 
 
 def spreads(state: Floats, terms_years: Sequence[float]) -> Floats:
-    return spreads_and_jacobian(state, np.array(terms_years))[0]
+    """The curve's z-spreads at the terms."""
+    values, _ = spreads_and_jacobian(state, np.array(terms_years))
+    return values
 
 
 def started(level: float, parameters: Parameters) -> Filter:
-    """Flat, and unsure of everything (assumed)."""
+    """A new curve: flat at `level`, with wide uncertainty in every parameter (assumed)."""
     scales = [parameters.start_lambda_years, parameters.start_eta_years]
     deviations = [
         parameters.start_level_sd_bp * BP,
         *[parameters.start_shape_sd_bp * BP] * 3,
-        *(each / 2 for each in scales),
+        *(scale / 2 for scale in scales),
     ]
     return Filter(np.array([level, 0, 0, 0, *scales], dtype=float), np.diag(np.square(deviations)))
 
 
 def predicted(before: Filter, elapsed_years: float) -> Filter:
-    """The state stays, and its variance grows."""
-    first_scale, eta = before.state[4:]
+    """The filter's prediction step: the parameters stay, and their variance grows with the time that has passed."""
+    first_scale, eta = before.state[TIME_SCALES]
     z_cov = np.abs(spreads(before.state, [elapsed_years, first_scale, eta])).max()
     return Filter(before.state, before.covariance + elapsed_years * np.diag([*[z_cov] * 4, first_scale**2, eta**2]))
 
 
 def updated(prior: Filter, terms_years: Floats, observed: Floats, noises: Floats) -> Filter:
-    """In information form, which stays 6 by 6 however many bonds are observed."""
+    """The filter's update step, in information form, which stays 6 by 6 however many bonds are observed."""
     expected, jacobian = spreads_and_jacobian(prior.state, terms_years)
     weighted = jacobian.T / noises**2
     covariance = np.linalg.solve(np.eye(len(NAMES)) + prior.covariance @ weighted @ jacobian, prior.covariance)
     state = prior.state + covariance @ weighted @ (observed - expected)
-    state[4:] = np.clip(state[4:], *SCALE_LIMITS_YEARS)
+    state[TIME_SCALES] = np.clip(state[TIME_SCALES], *SCALE_LIMITS_YEARS)
     return Filter(state, (covariance + covariance.T) / 2)
 
 
@@ -90,19 +100,21 @@ class Curves(NamedTuple):
     lower: Filter
 
     def at(self, term_years: float) -> tuple[float, float, float]:
-        middle, upper, lower = (
-            float(spreads(each.state, [term_years])[0]) for each in (self.middle, self.upper, self.lower)
-        )
-        return middle, upper, lower
+        """The z-spread at a term, then its upper and its lower bound."""
+        return self.middle.spread_at(term_years), self.upper.spread_at(term_years), self.lower.spread_at(term_years)
 
 
 def advanced(before: Curves | None, observations: Sequence[Observation], on: date, parameters: Parameters) -> Curves:
-    terms_years, *series, noises = np.array(observations).T
-    filters = []
-    for at, observed in enumerate(series):
-        if before:
-            prior = predicted((before.middle, before.upper, before.lower)[at], (on - before.day).days / DAYS_IN_YEAR)
-        else:
-            prior = started(float(np.average(observed, weights=noises**-2.0)), parameters)
-        filters.append(updated(prior, terms_years, observed, noises))
+    """The three curves moved on to a date and fitted to its observations. With no `before`, they start afresh."""
+    terms_years, middle, upper, lower, noises = np.array(observations).T
+    if before:
+        elapsed_years = (on - before.day).days / DAYS_IN_YEAR
+        priors = [predicted(curve, elapsed_years) for curve in (before.middle, before.upper, before.lower)]
+    else:
+        levels = [float(np.average(observed, weights=noises**-2.0)) for observed in (middle, upper, lower)]
+        priors = [started(level, parameters) for level in levels]
+    filters = [
+        updated(prior, terms_years, observed, noises)
+        for prior, observed in zip(priors, (middle, upper, lower), strict=True)
+    ]
     return Curves(on, *filters)

@@ -39,6 +39,11 @@ class Correction(NamedTuple):
 
 @dataclass
 class State:
+    """Curves by name, last prices and corrections by SECID, and issuers' spreads by issuer.
+
+    It is stored as JSON under these field names, with every record as a list in the order of its fields.
+    """
+
     curves: dict[str, Curves] = field(default_factory=dict)
     last_prices: dict[str, LastPrice] = field(default_factory=dict)
     issuer_spreads: dict[str, IssuerSpread] = field(default_factory=dict)
@@ -52,18 +57,20 @@ class State:
 
     @classmethod
     def from_bytes(cls, content: bytes) -> "State":
-        stored, day = json.loads(content), date.fromisoformat
+        stored = json.loads(content)
         if stored["format"] > FORMAT:
             raise FairnavError("The price centre's stored state is from a newer release", "Upgrade fairnav.")
-        return cls(
-            {
-                name: Curves(day(on), *(Filter(*map(np.array, each)) for each in filters))
-                for name, (on, *filters) in stored["curves"].items()
-            },
-            {secid: LastPrice(day(on), *rest) for secid, (on, *rest) in stored["last_prices"].items()},
-            {issuer: IssuerSpread(day(on), *rest) for issuer, (on, *rest) in stored["issuer_spreads"].items()},
-            {secid: Correction(*each) for secid, each in stored["corrections"].items()},
-        )
+        state = cls()
+        for name, (day, *stored_filters) in stored["curves"].items():
+            filters = [Filter(np.array(estimate), np.array(covariance)) for estimate, covariance in stored_filters]
+            state.curves[name] = Curves(date.fromisoformat(day), *filters)
+        for secid, (day, z, curves) in stored["last_prices"].items():
+            state.last_prices[secid] = LastPrice(date.fromisoformat(day), z, curves)
+        for issuer, (day, step, z) in stored["issuer_spreads"].items():
+            state.issuer_spreads[issuer] = IssuerSpread(date.fromisoformat(day), step, z)
+        for secid, (total, days) in stored["corrections"].items():
+            state.corrections[secid] = Correction(total, days)
+        return state
 
 
 def _dump(content: dict[str, object]) -> bytes:
@@ -74,6 +81,7 @@ def _dump(content: dict[str, object]) -> bytes:
 
 
 def trade_days_to_bytes(days: dict[str, TradeDay]) -> bytes:
+    """The stored form of one day's trading summaries, by SECID."""
     return _dump({"bonds": days})
 
 

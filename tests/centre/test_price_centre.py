@@ -121,7 +121,9 @@ def test_the_curve_and_its_derivatives():
     state, terms = np.array([0.03, -0.015, 0.02, -0.01, 1.4, 2.5]), np.array([0.1, 1, 5, 20])
     values, jacobian = spreads_and_jacobian(state, terms)
     assert values == pytest.approx(textbook_curve(terms, *state))
-    assert jacobian == pytest.approx(optimize.approx_fprime(state, lambda each: textbook_curve(terms, *each)), abs=1e-7)
+    assert jacobian == pytest.approx(
+        optimize.approx_fprime(state, lambda point: textbook_curve(terms, *point)), abs=1e-7
+    )
 
 
 def test_a_time_step_leaves_the_state_and_adds_appendix_6s_variances():
@@ -158,7 +160,7 @@ def test_the_option_recursion_agrees_with_a_search_of_both_sides_strategies():
             )
 
         # Each side picks one date to exercise on, or none; the earlier pick ends the bond.
-        puts, calls = ([[], *([each] for each in options if each.is_put == side)] for side in (True, False))
+        puts, calls = ([[], *([option] for option in options if option.is_put == side)] for side in (True, False))
         assert value_with_options(years, amounts, options, z) == pytest.approx(
             max(min(value(put + call) for call in calls) for put in puts)
         )
