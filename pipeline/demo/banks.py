@@ -8,7 +8,7 @@ from datetime import date
 from openpyxl import Workbook
 
 from pipeline.demo import market
-from pipeline.maths.dates import DAY, add_months, days_from
+from pipeline.maths.dates import DAY, days_from
 from pipeline.sources.cbr import MONTHS
 
 TERMS = (
@@ -29,18 +29,21 @@ BLOCKS = {
     "loans_nonfin.xlsx": {"Всего": 18.0, "в том числе субъектам малого и среднего предпринимательства": 20.0},
     "loans_ind_new.xlsx": {"в разрезе сроков": 26.0},
 }
+WORKING_SATURDAY = date(2025, 11, 1)
 
 
 def _weekdays(year: int, last: date) -> list[date]:
     return [
         day
         for day in days_from(date(year, 1, 1), min(last, date(year, 12, 31)))
-        if day.weekday() < 5 or day == date(2025, 11, 1)
+        if day.weekday() < 5 or day == WORKING_SATURDAY
     ]
 
 
 def _soap(request: str, today: date) -> bytes:
-    year = int(re.findall(r"<fromDate>(\d{4})", request)[0])
+    """A year of RUONIA or of the key rate, whichever the request names."""
+    (year_text,) = re.findall(r"<fromDate>(\d{4})", request)
+    year = int(year_text)
     if "RuoniaXML" in request:
         rows = [
             f"<ro><D0>{day}T00:00:00+03:00</D0><ruo>{market.ruonia_pct(day)}</ruo></ro>"
@@ -49,30 +52,39 @@ def _soap(request: str, today: date) -> bytes:
     else:
         rows = [
             f"<KR><DT>{day}T00:00:00+03:00</DT><Rate>{market.key_rate_pct(day)}</Rate></KR>"
-            for day in _weekdays(year, today)[::-1]
+            for day in reversed(_weekdays(year, today))
         ]
     return f'<s:Envelope xmlns:s="http://schemas.xmlsoap.org/soap/envelope/"><s:Body>{"".join(rows)}</s:Body></s:Envelope>'.encode()
 
 
 def _exchange_rates(asked: str, today: date) -> bytes:
-    set_on = market.previous_weekday(min(date(*map(int, reversed(asked.split("/")))), today + DAY))
-    rates = "".join(
-        f"<Valute><CharCode>{currency}</CharCode><Nominal>{nominal}</Nominal><Name>Валюта</Name>"
-        f"<Value>{f'{market.rub_per_unit(currency, set_on) * nominal:.4f}'.replace('.', ',')}</Value></Valute>"
-        for currency, nominal in (("USD", 1), ("EUR", 1), ("CNY", 10))
-    )
+    """The official rates in force on a day, which were set on the weekday before it."""
+    day, month, year = map(int, asked.split("/"))
+    set_on = market.previous_weekday(min(date(year, month, day), today + DAY))
+    rates = ""
+    for currency, nominal in (("USD", 1), ("EUR", 1), ("CNY", 10)):
+        value = f"{market.rub_per_unit(currency, set_on) * nominal:.4f}".replace(".", ",")
+        rates += (
+            f"<Valute><CharCode>{currency}</CharCode><Nominal>{nominal}</Nominal><Name>Валюта</Name>"
+            f"<Value>{value}</Value></Valute>"
+        )
     declaration = '<?xml version="1.0" encoding="windows-1251"?>'
     return f'{declaration}<ValCurs Date="{set_on + DAY:%d.%m.%Y}">{rates}</ValCurs>'.encode("cp1251")
 
 
 def _workbook(blocks: Mapping[str, float]) -> bytes:
+    """A year of banks' average rates by term, laid out as the Bank of Russia lays them out."""
     workbook = Workbook()
     sheet = workbook.worksheets[0]
     sheet.title = "ставки_руб"
     sheet.append(["Средневзвешенные процентные ставки (синтетические данные)"])
-    sheet.append([None, *(cell for heading in blocks for cell in (heading, *[None] * (len(TERMS) - 1)))])
+    headings: list[str | None] = [None]
+    for heading in blocks:  # a heading stands over the first of its block's columns
+        headings += [heading, *[None] * (len(TERMS) - 1)]
+    sheet.append(headings)
     sheet.append([None, *TERMS * len(blocks)])
-    for month in (add_months(date(2025, 1, 1), offset) for offset in range(12)):
+    for month_number in range(1, 13):
+        month = date(2025, month_number, 1)
         rates = (
             round(base + 0.1 * term + 0.2 * market.wander("banks", month), 2)
             for base in blocks.values()
@@ -86,21 +98,22 @@ def _workbook(blocks: Mapping[str, float]) -> bytes:
 
 def _treasury(year: int, today: date) -> bytes:
     terms = {"3 Mo": 3.7, "1 Yr": 3.5, "2 Yr": 3.5, "5 Yr": 3.8, "10 Yr": 4.2, "30 Yr": 4.8}
-    lines = [
-        ",".join(
-            [f"{day:%m/%d/%Y}", *(f"{rate + 0.1 * market.wander('treasury', day):.2f}" for rate in terms.values())]
-        )
-        for day in _weekdays(year, today - DAY)[::-1]
-    ]
-    return "\n".join(["Date," + ",".join(f'"{term}"' for term in terms), *lines]).encode()
+    lines = ["Date," + ",".join(f'"{term}"' for term in terms)]
+    for day in reversed(_weekdays(year, today - DAY)):
+        shift_pct = 0.1 * market.wander("treasury", day)
+        rates = [f"{rate_pct + shift_pct:.2f}" for rate_pct in terms.values()]
+        lines.append(",".join([f"{day:%m/%d/%Y}", *rates]))
+    return "\n".join(lines).encode()
 
 
 def body_for(path: str, query: Mapping[str, str], posted: bytes, today: date) -> bytes | None:
+    """The reply to a request, or None if neither source has such a path."""
     if path.endswith("DailyInfo.asmx"):
         return _soap(posted.decode(), today)
     if path.endswith("XML_daily.asp"):
         return _exchange_rates(query["date_req"], today)
     if "daily-treasury-rates" in path:
         return _treasury(int(query["field_tdr_date_value"]), today)
-    blocks = BLOCKS.get(path.rpartition("/")[2])
+    _, _, file_name = path.rpartition("/")
+    blocks = BLOCKS.get(file_name)
     return _workbook(blocks) if blocks else None

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from pipeline.demo import market
 from pipeline.demo.funds import (
@@ -36,24 +37,35 @@ method = "price_centre"
 from = 2026-02-10
 steps.active_market.max_spread_pct = 3
 """
-# Each unlisted bond's currency, maturity, coupon rate and issuer.
+
+
+class UnlistedBond(NamedTuple):
+    """A bond that the exchange does not know, so that the book gives its terms."""
+
+    currency: str
+    maturity: date
+    rate_pct: float
+    issuer_inn: str  # empty for the state
+
+
 UNLISTED_BONDS = {
-    "PRIVATE-1": ("RUB", date(2027, 10, 20), 18, SHOPS.inn),
-    "PRIVATE-2": ("RUB", date(2028, 4, 20), 16, STEEL.inn),
-    "TAP-1": ("RUB", BONDS[TAPPED].maturity, BONDS[TAPPED].rate_pct, RAIL.inn),
-    "NEW-BOND": ("RUB", date(2029, 2, 2), 16, POWER.inn),
-    EUROBOND: ("USD", date(2029, 9, 20), 6, STEEL.inn),
-    ROUBLE_EUROBOND: ("RUB", date(2028, 3, 20), 13, RAIL.inn),
-    EXTERNAL_DEBT: ("USD", date(2032, 5, 20), 5, ""),
-    WEAKLY_PRICED: ("EUR", date(2028, 11, 20), 4, POWER.inn),
+    "PRIVATE-1": UnlistedBond("RUB", date(2027, 10, 20), 18, SHOPS.inn),
+    "PRIVATE-2": UnlistedBond("RUB", date(2028, 4, 20), 16, STEEL.inn),
+    "TAP-1": UnlistedBond("RUB", BONDS[TAPPED].maturity, BONDS[TAPPED].rate_pct, RAIL.inn),
+    "NEW-BOND": UnlistedBond("RUB", date(2029, 2, 2), 16, POWER.inn),
+    EUROBOND: UnlistedBond("USD", date(2029, 9, 20), 6, STEEL.inn),
+    ROUBLE_EUROBOND: UnlistedBond("RUB", date(2028, 3, 20), 13, RAIL.inn),
+    EXTERNAL_DEBT: UnlistedBond("USD", date(2032, 5, 20), 5, ""),
+    WEAKLY_PRICED: UnlistedBond("EUR", date(2028, 11, 20), 4, POWER.inn),
 }
 
 
 def _securities() -> Iterator[str]:
     yield "id,kind,name,currency,face,maturity,issuer,issuer_type,russia_risk,industry"
-    for secid, (currency, maturity, _, inn) in UNLISTED_BONDS.items():
-        name, issuer_type = f"Demo unlisted {currency} {maturity.year}", "" if inn else "federal"
-        yield f"{secid},bond,{name},{currency},1000,{maturity},{inn},{issuer_type},yes"
+    for secid, bond in UNLISTED_BONDS.items():
+        name = f"Demo unlisted {bond.currency} {bond.maturity.year}"
+        issuer_type = "" if bond.issuer_inn else "federal"
+        yield f"{secid},bond,{name},{bond.currency},1000,{bond.maturity},{bond.issuer_inn},{issuer_type},yes"
     yield f"{FOREIGN_SHARE},share,Demo Overseas,USD"
     yield "DRAIL-NEW,share,Demo Rail additional issue"
     yield "DRAIL-SPLIT,share,Demo Rail after a split"
@@ -61,19 +73,20 @@ def _securities() -> Iterator[str]:
     yield "NEWCO,share,Demo Newco"
     yield "PRIVATE-CO,share,Demo Private"
     yield "CLOSED-FUND,fund_unit,Demo closed fund units"
-    for issuer in ISSUERS:
-        yield f"{next(bond.secid for bond in BONDS.values() if bond.issuer is issuer)},,,,,,,,,{issuer.industry}"
+    for issuer in ISSUERS:  # an industry given for one bond holds for its issuer
+        first_bond = next(bond for bond in BONDS.values() if bond.issuer is issuer)
+        yield f"{first_bond.secid},,,,,,,,,{issuer.industry}"
 
 
 def _schedules() -> Iterator[str]:
     yield "id,event,date,start,amount,rate_pct"
-    for secid, (_, maturity, rate_pct, _) in UNLISTED_BONDS.items():
-        end = maturity
+    for secid, bond in UNLISTED_BONDS.items():
+        end = bond.maturity
         while end > date(2026, 2, 2):
             start = end - BONDS[TAPPED].period_days * DAY if secid == "TAP-1" else add_months(end, -6)
-            yield f"{secid},coupon,{end},{start},,{rate_pct}"
+            yield f"{secid},coupon,{end},{start},,{bond.rate_pct}"
             end = start
-        yield f"{secid},repayment,{maturity},,1000"
+        yield f"{secid},repayment,{bond.maturity},,1000"
 
 
 def _ratings() -> Iterator[str]:
@@ -162,6 +175,7 @@ date,id,kind,source,ratio,price
 
 
 def book_files() -> dict[str, str]:
+    """The text of every file, by its path in the book."""
     generated = {
         "securities.csv": _securities(),
         "schedules.csv": _schedules(),
@@ -182,6 +196,7 @@ def book_files() -> dict[str, str]:
 
 
 def write_book(folder: Path) -> None:
+    """Write the files, over any earlier copies."""
     for name, text in book_files().items():
         (folder / name).parent.mkdir(parents=True, exist_ok=True)
         (folder / name).write_text(text, encoding="utf-8")

@@ -4,13 +4,14 @@ from collections.abc import Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
-from pipeline.demo.universe import BONDS, FIRST_NAV_DAY, LAST_DAY, code
+from pipeline.demo.universe import BONDS, FIRST_NAV_DAY, LAST_DAY, Bond, code
 from pipeline.market.calendars import working_calendar
 
 NAV_DAYS = working_calendar().between(FIRST_NAV_DAY, LAST_DAY)
 CARRIED_DAY = date(2026, 2, 11)  # the bond fund sends no statement, and a coupon and a repayment fall due
 TAPPED = "bullet"  # TAP-1 is an additional issue of it
-SUBSCRIPTION_DAY = date(2026, 2, 9)
+FEE_PAID_DAY = date(2026, 2, 5)  # the bond fund pays January's management fee
+SUBSCRIPTION_DAY = date(2026, 2, 9)  # the bond fund issues units
 EUROBOND, ROUBLE_EUROBOND, EXTERNAL_DEBT, WEAKLY_PRICED = (code(f"XS0000DEMO{number}") for number in range(4))
 FOREIGN_SHARE = code("US0000DEMO1")
 
@@ -59,6 +60,8 @@ date,id,event,amount,rate_pct,until
 
 
 class DemoFund(NamedTuple):
+    """`settings` is added to its fund.toml, `other_rows` to every statement, and `files` to its folder."""
+
     name: str
     rulebook: str
     holdings: Mapping[str, int]  # a bond's role, or another security's code
@@ -68,7 +71,8 @@ class DemoFund(NamedTuple):
     files: Mapping[str, str] = {}
 
 
-def _each(quantity: int, roles: str) -> dict[str, int]:
+def _holding(quantity: int, roles: str) -> dict[str, int]:
+    """The same quantity of several securities, listed with commas between them."""
     return dict.fromkeys(roles.split(", "), quantity)
 
 
@@ -76,11 +80,11 @@ FUNDS = {
     "bonds": DemoFund(
         "Demo bond fund",
         "lider-2021",
-        _each(16_000, "short, medium, long, bullet, bid, mid")
-        | _each(5000, "linker B, floater A, regional, thin, priced by NSD, amortising, put, zero, fading, key rate")
-        | _each(1500, "linker D, linker E, unrated, mispriced, capped, long rate, best of two, GDP-linked, mortgage")
-        | _each(1000, "perpetual, subordinated, matured, impaired, PRIVATE-1, TAP-1")
-        | _each(60, "dollar"),
+        _holding(16_000, "short, medium, long, bullet, bid, mid")
+        | _holding(5000, "linker B, floater A, regional, thin, priced by NSD, amortising, put, zero, fading, key rate")
+        | _holding(1500, "linker D, linker E, unrated, mispriced, capped, long rate, best of two, GDP-linked, mortgage")
+        | _holding(1000, "perpetual, subordinated, matured, impaired, PRIVATE-1, TAP-1")
+        | _holding(60, "dollar"),
         units=100_000,
         settings=FEES,
         other_rows=("payable,redemptions,,420000,RUB",),
@@ -89,9 +93,9 @@ FUNDS = {
     "mixed": DemoFund(
         "Demo mixed fund",
         "lider-2021",
-        _each(20_000, "DRAIL, DBANK, DSHOP, DFUND, DRAIL-NEW, DRAIL-SPLIT, NEWCO")
-        | _each(2000, f"DSTEEL, CLOSED-FUND, PRIVATE-CO, DBANK-GDR, {FOREIGN_SHARE}")
-        | _each(50, f"{EUROBOND}, {EXTERNAL_DEBT}, {WEAKLY_PRICED}"),
+        _holding(20_000, "DRAIL, DBANK, DSHOP, DFUND, DRAIL-NEW, DRAIL-SPLIT, NEWCO")
+        | _holding(2000, f"DSTEEL, CLOSED-FUND, PRIVATE-CO, DBANK-GDR, {FOREIGN_SHARE}")
+        | _holding(50, f"{EUROBOND}, {EXTERNAL_DEBT}, {WEAKLY_PRICED}"),
         units=50_000,
         other_rows=("cash,yuan account,,150000,CNY", "receivable,broker,,310000,RUB"),
         files={"deposits.csv": DEPOSITS, "deposit_events.csv": DEPOSIT_EVENTS},
@@ -99,7 +103,7 @@ FUNDS = {
     "standard": DemoFund(
         "Demo NAUFOR fund",
         "naufor-2017",
-        _each(
+        _holding(
             4000, "short, bid, mid, thin, priced by NSD, amortising, put, unrated, key rate, capped, linker D, impaired"
         ),
         units=40_000,
@@ -107,42 +111,53 @@ FUNDS = {
     "pension": DemoFund(
         "Demo pension savings",
         "pension-savings",
-        _each(5000, "medium, no close, bid only, priced by NSD, put, DRAIL, DSTEEL, DRAIL-SPLIT, NEW-BOND")
+        _holding(5000, "medium, no close, bid only, priced by NSD, put, DRAIL, DSTEEL, DRAIL-SPLIT, NEW-BOND")
         | {EXTERNAL_DEBT: 40},
         units=30_000,
         other_rows=("receivable,sale of a stake,,2000000,RUB,Demo Farms Trading,2026-09-30",),
-        files={"deposits.csv": "\n".join(DEPOSITS.splitlines()[:4])},
+        files={"deposits.csv": "\n".join(DEPOSITS.splitlines()[:4])},  # the heading and the first three
     ),
-    "analogues": DemoFund("Demo Model 2 fund", "model-2", _each(8000, "bullet, stopped"), units=15_000),
+    "analogues": DemoFund("Demo Model 2 fund", "model-2", _holding(8000, "bullet, stopped"), units=15_000),
     "eurobonds": DemoFund(
         "Demo Model 3 fund",
         "model-3",
-        _each(3000, f"stopped, PRIVATE-2, amortising, {ROUBLE_EUROBOND}") | _each(50, f"dollar illiquid, {EUROBOND}"),
+        _holding(3000, f"stopped, PRIVATE-2, amortising, {ROUBLE_EUROBOND}")
+        | _holding(50, f"dollar illiquid, {EUROBOND}"),
         units=20_000,
     ),
-    "house": DemoFund("Demo fund with its own rules", "house", _each(6000, "bullet, put, stopped, zero"), units=25_000),
+    "house": DemoFund(
+        "Demo fund with its own rules", "house", _holding(6000, "bullet, put, stopped, zero"), units=25_000
+    ),
 }
 
 
+def _cash_received(bond: Bond, day: date) -> Iterator[float]:
+    """What one bond has paid on each coupon date since the demo's first day."""
+    for period in bond.periods:
+        if FIRST_NAV_DAY < period.end <= day:
+            repaid = period.repaid if period.end < bond.maturity else 0  # a matured bond's principal is still owed
+            yield bond.interest(period.start, bond.period_days) + repaid
+
+
 def statement_rows(fund_id: str, fund: DemoFund) -> Iterator[str]:
-    """Cash takes in coupons and repayments as they fall due, as a real account would."""
+    """The lines of a fund's holdings.csv. Cash takes in coupons and repayments as they fall due."""
     yield "date,kind,id,quantity,amount,currency,counterparty,due"
     for day in NAV_DAYS:
-        if fund.settings and day == CARRIED_DAY:
+        if fund_id == "bonds" and day == CARRIED_DAY:
             continue
-        cash, units = 2_500_000.0, fund.units
+        cash = 2_500_000.0
+        units = fund.units
         for role, quantity in fund.holdings.items():
-            bond = BONDS.get(role)
-            yield f"{day},security,{bond.secid if bond else role},{quantity}"
-            bond = BONDS[TAPPED] if role == "TAP-1" else bond
-            for period in bond.periods if bond else ():
-                if bond and FIRST_NAV_DAY < period.end <= day:
-                    # The matured bond's principal is still to come.
-                    repaid = period.repaid if period.end < bond.maturity else 0
-                    cash += quantity * (bond.interest(period.start, bond.period_days) + repaid)
-        if fund_id == "bonds":
-            cash += 800_000 * (day >= SUBSCRIPTION_DAY) - 116_000 * (day >= date(2026, 2, 5))
-            units += 500 * (day >= SUBSCRIPTION_DAY)
+            secid = BONDS[role].secid if role in BONDS else role
+            yield f"{day},security,{secid},{quantity}"
+            if paying_bond := BONDS.get(TAPPED if role == "TAP-1" else role):
+                for payment in _cash_received(paying_bond, day):
+                    cash += quantity * payment
+        if fund_id == "bonds" and day >= FEE_PAID_DAY:
+            cash -= 116_000
+        if fund_id == "bonds" and day >= SUBSCRIPTION_DAY:
+            cash += 800_000
+            units += 500
         yield f"{day},cash,current account,,{cash:.2f},RUB"
         yield from (f"{day},{row}" for row in fund.other_rows)
         yield f"{day},units,units,{units}"

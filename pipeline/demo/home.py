@@ -6,7 +6,7 @@ from contextlib import contextmanager
 from pipeline.errors import NotFound
 from pipeline.settings import Settings
 
-NOWHERE = "http://127.0.0.1:9"
+NOWHERE = "http://127.0.0.1:9"  # the discard port, where nothing listens
 
 
 def demo_settings(real: Settings, must_exist: bool = True) -> Settings:
@@ -19,6 +19,7 @@ def demo_settings(real: Settings, must_exist: bool = True) -> Settings:
 
 @contextmanager
 def serving(real: Settings) -> Iterator[Settings]:
+    """The demo's settings, with its market served on loopback until the block ends."""
     from pipeline.demo.server import DemoServer
 
     settings = demo_settings(real)

@@ -28,11 +28,12 @@ INDEX_SPREADS_BP |= {
 
 
 def draws(*subject: object) -> random.Random:
+    """A random generator that always gives the same numbers for the same subject."""
     return random.Random(f"{SEED} {subject}")
 
 
 def wander(name: str, day: date) -> float:
-    """Of the order of 1, and slow."""
+    """A named series that drifts slowly between about −1 and 1: three waves and a little daily noise."""
     phases = draws(name)
     waves = sum(math.sin(day.toordinal() / days + phases.uniform(0, 7)) * days / 30 for days in (2.3, 7, 19))
     return waves + draws(name, day).gauss(0, 0.06)
@@ -44,26 +45,18 @@ def is_trading_day(day: date) -> bool:
 
 @cache
 def curve_parameters(day: date) -> CurveParameters:
-    values = (
-        1290 + 22 * wander("level", day),
-        70 + 25 * wander("slope", day),
-        210 + 20 * wander("hump", day),
-        2.1,
-        2,
-        -3,
-        4,
-        -2,
-        1,
-        0,
-        0,
-        0,
-        0,
-    )
-    return CurveParameters(*(Decimal(f"{each:.6f}") for each in values))
+    b1 = 1290 + 22 * wander("level", day)
+    b2 = 70 + 25 * wander("slope", day)
+    b3 = 210 + 20 * wander("hump", day)
+    t1 = 2.1
+    g1_to_g9 = (2, -3, 4, -2, 1, 0, 0, 0, 0)
+    return CurveParameters(*(Decimal(f"{value:.6f}") for value in (b1, b2, b3, t1, *g1_to_g9)))
 
 
 def curve_pct(day: date, term_years: float) -> float:
-    return float(Curve(curve_parameters(day)).annual_rates_pct(np.array([term_years]))[0])
+    """The G-curve at a term, compounded annually."""
+    (rate_pct,) = Curve(curve_parameters(day)).annual_rates_pct(np.array([term_years]))
+    return float(rate_pct)
 
 
 def key_rate_pct(day: date) -> float:
@@ -90,6 +83,8 @@ def bond_index(ticker: str, day: date) -> tuple[float, float, int]:
 
 
 class Fair(NamedTuple):
+    """The price around which a security trades. A bond's is clean, in percent of face."""
+
     price: float
     yield_pct: float | None = None
     duration_days: int | None = None
@@ -102,27 +97,39 @@ def fair(security: Listed, day: date) -> Fair:
             security.price * (stock_index(day) / 2800) ** security.beta * (1 + 0.02 * wander(security.secid, day))
         )
     assert isinstance(security, Bond)
-    horizon = security.put or security.maturity
+    return _fair_bond(security, day)
+
+
+def _fair_bond(bond: Bond, day: date) -> Fair:
+    horizon = bond.put or bond.maturity
     years = (horizon - day).days / 365
-    spread_bp = SPREADS_BP[security.issuer.rating] + security.extra_bp + 8 * wander(security.secid, day)
-    if security.kind == "floating":
+    spread_bp = SPREADS_BP[bond.issuer.rating] + bond.extra_bp + 8 * wander(bond.secid, day)
+    if bond.kind == "floating":
         return Fair(100 - spread_bp / 100 * years * 0.8)
     yield_pct = curve_pct(day, years) + spread_bp / 100
-    if security.kind == "indexed":
+    if bond.kind == "indexed":
         yield_pct -= IMPLIED_INFLATION_PCT + 0.15 * years
-    if security.currency != "RUB":
+    if bond.currency != "RUB":
         yield_pct = DOLLAR_YIELD_PCT + 0.2 * wander("dollar yield", day)
-    periods = [each for each in security.periods if day < each.end <= horizon]
-    amounts = [each.face * security.rate_pct * security.period_days / 36_500 + each.repaid for each in periods]
-    amounts[-1] += periods[-1].face - periods[-1].repaid
-    days = np.array([(each.end - day).days for each in periods])
+    periods = [period for period in bond.periods if day < period.end <= horizon]
+    amounts = [period.face * bond.rate_pct * bond.period_days / 36_500 + period.repaid for period in periods]
+    current, last = periods[0], periods[-1]
+    amounts[-1] += last.face - last.repaid  # a put repays whatever is left
+    days = np.array([(period.end - day).days for period in periods])
     values = np.array(amounts) / (1 + yield_pct / 100) ** (days / 365)
-    clean = values.sum() / periods[0].face * 100 - security.rate_pct * (day - periods[0].start).days / 365
+    clean = values.sum() / current.face * 100 - bond.rate_pct * (day - current.start).days / 365
     return Fair(float(clean), round(yield_pct, 2), round(float(values @ days / values.sum())))
 
 
+class Trade(NamedTuple):
+    price: float
+    quantity: int
+
+
 class DayOfTrading(NamedTuple):
-    tape: list[tuple[float, int]]  # price and quantity
+    """A security's trades of a day, their weighted average price, and its closing price and quotes."""
+
+    tape: list[Trade]
     average: float | None
     close: float | None
     bid: float | None
@@ -131,27 +138,32 @@ class DayOfTrading(NamedTuple):
 
 @cache
 def trading(security: Listed, day: date) -> DayOfTrading:
+    """A day's trades and quotes around the fair price, in the security's style of trading."""
     style = security.trading_on(day)
     if style is Trading.SILENT:
         return DayOfTrading([], None, None, None, None)
-    price, own = fair(security, day).price, draws("tape", security.secid, day)
+    price = fair(security, day).price
+    noise = draws("tape", security.secid, day)
     if style is Trading.THIN:
-        tape = [(round(price, 2), 40)] if day.toordinal() % 2 else []
+        tape = [Trade(round(price, 2), 40)] if day.toordinal() % 2 else []
         return DayOfTrading(tape, round(price, 2), round(price, 2), round(price * 0.96, 2), round(price * 1.04, 2))
     lot = 1 if isinstance(security, Bond) else 20
     tape = [
-        (round(price * (1 + own.gauss(0, 0.0008)), 2), lot * round(own.lognormvariate(3.6, 1)) + 1)
-        for _ in range(own.randint(55, 75))
+        Trade(round(price * (1 + noise.gauss(0, 0.0008)), 2), lot * round(noise.lognormvariate(3.6, 1)) + 1)
+        for _ in range(noise.randint(55, 75))
     ]
-    average = round(sum(each * size for each, size in tape) / sum(size for _, size in tape), 2)
-    if own.random() < 0.3:  # a stray trade, for the price centre to throw out
-        tape.insert(len(tape) // 2, (round(price * own.choice((0.98, 1.02)), 2), 1))
+    average = round(sum(trade.price * trade.quantity for trade in tape) / sum(trade.quantity for trade in tape), 2)
+    if noise.random() < 0.3:  # a stray trade, for the price centre to throw out
+        tape.insert(len(tape) // 2, Trade(round(price * noise.choice((0.98, 1.02)), 2), 1))
     tick = max(round(price * 0.0006, 2), 0.01)
     shift = {Trading.BID_ABOVE: 2 * tick, Trading.OFFER_BELOW: -2 * tick}.get(style, 0)
-    close = None if style in (Trading.NO_CLOSE, Trading.BID_ONLY) else tape[-1][0]
+    close = None if style in (Trading.NO_CLOSE, Trading.BID_ONLY) else tape[-1].price
     offer = None if style is Trading.BID_ONLY else round(average + shift + tick, 2)
     return DayOfTrading(tape, average, close, round(average + shift - tick, 2), offer)
 
 
 def previous_weekday(day: date) -> date:
-    return day - DAY * (3 if day.weekday() == 0 else 2 if day.weekday() == 6 else 1)
+    day -= DAY
+    while day.weekday() >= 5:
+        day -= DAY
+    return day

@@ -13,31 +13,34 @@ from pipeline.maths.dates import DAY, days_from
 Rows = list[dict[str, Any]]
 Query = Mapping[str, str]
 FIRST_DAY = date(2025, 9, 1)
-LISTED: dict[str, Listed] = {each.secid: each for each in (*BONDS.values(), *SHARES.values())}
+LISTED: dict[str, Listed] = {security.secid: security for security in (*BONDS.values(), *SHARES.values())}
 BOND_TYPES = {"floating": "Флоатер", "indexed": "Линкер/облигации с индексируемым"}
 
 
 def _page(name: str, rows: Rows, query: Query, cursor: bool = True) -> dict[str, Rows]:
-    start, size = int(query.get("start", 0)), min(int(query.get("limit", 20)), 100)
+    """The page of a block that the query asks for, with the cursor block that ISS adds."""
+    start = int(query.get("start", 0))
+    size = min(int(query.get("limit", 20)), 100)
     total = {f"{name}.cursor": [{"INDEX": start, "TOTAL": len(rows), "PAGESIZE": size}]} if cursor else {}
     return {name: rows[start : start + size], **total}
 
 
-def _on_market(name: str, day: date) -> Sequence[Listed]:
-    return [each for each in BONDS.values() if each.maturity > day] if name == "bonds" else list(SHARES.values())
+def _on_market(market_name: str, day: date) -> Sequence[Listed]:
+    return [bond for bond in BONDS.values() if bond.maturity > day] if market_name == "bonds" else list(SHARES.values())
 
 
 def _board(security: Listed) -> str:
-    return "TQBR" if isinstance(security, Share) else "TQOB" if security.issuer.rating == "federal" else "TQCB"
+    if isinstance(security, Share):
+        return "TQBR"
+    return "TQOB" if security.issuer.rating == "federal" else "TQCB"
 
 
-def _roubles(security: Listed, day: date) -> float:
+def _rub_per_point(security: Listed, day: date) -> float:
     """What one point of price is worth on the board, which settles in roubles."""
     if not isinstance(security, Bond):
         return 1
-    return (
-        security.face_on(day) / 100 * (1 if security.currency == "RUB" else market.rub_per_unit(security.currency, day))
-    )
+    exchange_rate = 1 if security.currency == "RUB" else market.rub_per_unit(security.currency, day)
+    return security.face_on(day) / 100 * exchange_rate
 
 
 def _result(security: Listed, day: date) -> dict[str, Any]:
@@ -47,7 +50,7 @@ def _result(security: Listed, day: date) -> dict[str, Any]:
         "TRADEDATE": day,
         "SECID": security.secid,
         "NUMTRADES": len(tape),
-        "VALUE": round(sum(price * size for price, size in tape) * _roubles(security, day), 2),
+        "VALUE": round(sum(price * size for price, size in tape) * _rub_per_point(security, day), 2),
         "VOLUME": sum(size for _, size in tape),
         "LOW": min((price for price, _ in tape), default=None),
         "HIGH": max((price for price, _ in tape), default=None),
@@ -60,7 +63,7 @@ def _result(security: Listed, day: date) -> dict[str, Any]:
         fair, face = market.fair(security, day), security.face_on(day)
         row |= {
             "FACEVALUE": face,
-            "ACCINT": round(security.accrued_on(day) * _roubles(security, day) * 100 / face, 2),
+            "ACCINT": round(security.accrued_on(day) * _rub_per_point(security, day) * 100 / face, 2),
             "YIELDATWAP": fair.yield_pct if tape else 0,
             "DURATION": fair.duration_days,
             "PUTOPTIONDATE": security.put,
@@ -68,19 +71,25 @@ def _result(security: Listed, day: date) -> dict[str, Any]:
     return row
 
 
-def history(query: Query, today: date, name: str) -> dict[str, Rows]:
-    day, rows = date.fromisoformat(query["date"]), []
-    if FIRST_DAY <= day <= today and market.is_trading_day(day):
-        if name == "index":
-            figures = {"IMOEX": (market.stock_index(day), 0, 0)} | {
-                each: market.bond_index(each, day) for each in market.INDEX_SPREADS_BP
-            }
-            rows = [
-                dict(zip(("SECID", "TRADEDATE", "CLOSE", "YIELD", "DURATION"), (ticker, day, *each), strict=True))
-                for ticker, each in figures.items()
-            ]
-        else:
-            rows = [_result(each, day) for each in _on_market(name, day)]
+def _index_results(day: date) -> Rows:
+    figures: dict[str, tuple[float, float, int]] = {"IMOEX": (market.stock_index(day), 0, 0)}
+    for ticker in market.INDEX_SPREADS_BP:
+        figures[ticker] = market.bond_index(ticker, day)
+    return [
+        {"SECID": ticker, "TRADEDATE": day, "CLOSE": close, "YIELD": yield_pct, "DURATION": duration_days}
+        for ticker, (close, yield_pct, duration_days) in figures.items()
+    ]
+
+
+def history(query: Query, today: date, market_name: str) -> dict[str, Rows]:
+    """A day's results for bonds, shares or indices."""
+    day = date.fromisoformat(query["date"])
+    if not (FIRST_DAY <= day <= today and market.is_trading_day(day)):
+        rows = []
+    elif market_name == "index":
+        rows = _index_results(day)
+    else:
+        rows = [_result(security, day) for security in _on_market(market_name, day)]
     return _page("history", rows, query)
 
 
@@ -88,17 +97,26 @@ def _data_version(today: date) -> dict[str, Rows]:
     return {"dataversion": [{"trade_date": today, "trade_session_date": today}]}
 
 
-def snapshot(query: Query, today: date, name: str) -> dict[str, Rows]:
-    rows = [
-        {"SECID": each.secid, "BOARDID": _board(each), "BID": day.bid, "OFFER": day.offer, "UPDATETIME": "18:55:00"}
-        for each in _on_market(name, today)
-        for day in [market.trading(each, today)]
-    ]
+def snapshot(query: Query, today: date, market_name: str) -> dict[str, Rows]:
+    """Today's bids and offers, as they stand after the close."""
+    rows = []
+    for security in _on_market(market_name, today):
+        quotes = market.trading(security, today)
+        rows.append(
+            {
+                "SECID": security.secid,
+                "BOARDID": _board(security),
+                "BID": quotes.bid,
+                "OFFER": quotes.offer,
+                "UPDATETIME": "18:55:00",
+            }
+        )
     return {"marketdata": rows, **_data_version(today)}
 
 
 def trades(query: Query, today: date) -> dict[str, Rows]:
-    tape = [(each, *trade) for each in _on_market("bonds", today) for trade in market.trading(each, today).tape]
+    """A page of today's bond trades, after the trade number in the query."""
+    tape = [(bond, *trade) for bond in _on_market("bonds", today) for trade in market.trading(bond, today).tape]
     first = int(query.get("tradeno", 0))
     rows = [
         {
@@ -108,7 +126,7 @@ def trades(query: Query, today: date) -> dict[str, Rows]:
             "BOARDID": _board(bond),
             "PRICE": price,
             "QUANTITY": size,
-            "VALUE": round(price * size * _roubles(bond, today), 2),
+            "VALUE": round(price * size * _rub_per_point(bond, today), 2),
         }
         for number, (bond, price, size) in enumerate(tape[first : first + int(query["limit"])], first + 1)
     ]
@@ -116,6 +134,7 @@ def trades(query: Query, today: date) -> dict[str, Rows]:
 
 
 def curve(query: Query, today: date) -> dict[str, Rows]:
+    """The G-curve's parameters at a day's close."""
     day = date.fromisoformat(query.get("date", str(today)))
     parameters = {name.upper(): float(value) for name, value in market.curve_parameters(day)._asdict().items()}
     tick = {"tradedate": day, "tradetime": "18:49:59", **parameters}
@@ -123,6 +142,7 @@ def curve(query: Query, today: date) -> dict[str, Rows]:
 
 
 def calendar(query: Query, today: date) -> dict[str, Rows]:
+    """The usual trading week, and the weekdays that are holidays."""
     closed = [
         day for day in days_from(FIRST_DAY, date(2026, 12, 31)) if day.weekday() < 5 and not market.is_trading_day(day)
     ]
@@ -143,54 +163,57 @@ def _group(security: Listed) -> str:
 
 
 def search(query: Query, today: date) -> dict[str, Rows]:
+    """The security with a SECID or an ISIN, and its issuer."""
     rows = [
         {
-            "secid": each.secid,
-            "isin": each.isin,
-            "group": _group(each),
-            "emitent_title": each.issuer.name,
-            "emitent_inn": each.issuer.inn,
+            "secid": security.secid,
+            "isin": security.isin,
+            "group": _group(security),
+            "emitent_title": security.issuer.name,
+            "emitent_inn": security.issuer.inn,
         }
-        for each in LISTED.values()
-        if query["q"] in (each.secid, each.isin)
+        for security in LISTED.values()
+        if query["q"] in (security.secid, security.isin)
     ]
     return {"securities": rows}
 
 
 def description(query: Query, today: date, secid: str) -> dict[str, Rows]:
+    """A security's card. It is empty for an unknown code."""
     fields: dict[str, object] = {}
-    if found := LISTED.get(secid):
+    if security := LISTED.get(secid):
         fields = {
             "SECID": secid,
-            "ISIN": found.isin,
-            "SHORTNAME": found.name,
-            "GROUP": _group(found),
+            "ISIN": security.isin,
+            "SHORTNAME": security.name,
+            "GROUP": _group(security),
             "TYPE": "common_share",
             "FACEUNIT": "SUR",
         }
-    if isinstance(found, Bond):
+    if isinstance(security, Bond):
         fields |= {
-            "TYPE": found.issuer.moex_type,
-            "FACEUNIT": found.currency.replace("RUB", "SUR"),
-            "ISSUEDATE": found.periods[0].start,
+            "TYPE": security.issuer.moex_type,
+            "FACEUNIT": security.currency.replace("RUB", "SUR"),
+            "ISSUEDATE": security.issued,
             "INITIALFACEVALUE": 1000,
-            "BOND_TYPE": BOND_TYPES.get(found.kind, "Фикс с известным купоном"),
-            **({"BOND_SUBTYPE": "Бессрочные"} if found.kind == "perpetual" else {"MATDATE": found.maturity}),
-            **({"SECSUBTYPE": "Облигации с ипотечным покрытием"} if found.kind == "mortgage" else {}),
-            **found.card,
+            "BOND_TYPE": BOND_TYPES.get(security.kind, "Фикс с известным купоном"),
+            **({"BOND_SUBTYPE": "Бессрочные"} if security.kind == "perpetual" else {"MATDATE": security.maturity}),
+            **({"SECSUBTYPE": "Облигации с ипотечным покрытием"} if security.kind == "mortgage" else {}),
+            **security.card,
         }
     return {"description": [{"name": name, "value": str(value)} for name, value in fields.items()]}
 
 
 def bondization(query: Query, today: date, secid: str) -> dict[str, Rows]:
+    """A bond's coupons, repayments and offers, as far as they are known today."""
     bond = LISTED[secid]
     assert isinstance(bond, Bond)
     coupons, repayments = [], []
     for period in bond.periods:
+        # A floating coupon is set when its period starts, and a fixed one is set as far as the put.
         is_set = period.start <= today if bond.kind == "floating" else period.end <= (bond.put or date.max)
-        amount = bond.interest(
-            min(period.end - DAY, today) if bond.kind == "indexed" else period.start, bond.period_days
-        )
+        face_day = min(period.end - DAY, today) if bond.kind == "indexed" else period.start
+        amount = bond.interest(face_day, bond.period_days)
         if bond.rate_pct:
             coupons.append(
                 {
@@ -227,6 +250,7 @@ ROUTES: dict[str, Callable[..., dict[str, Rows]]] = {
 
 
 def encode(blocks: Mapping[str, Rows]) -> bytes:
+    """Blocks as ISS writes them in JSON: the names of the columns, then a list of values for each row."""
     tables = {
         name: {"columns": list(rows[0]) if rows else [], "data": [list(row.values()) for row in rows]}
         for name, rows in blocks.items()
@@ -235,6 +259,7 @@ def encode(blocks: Mapping[str, Rows]) -> bytes:
 
 
 def blocks_for(path: str, query: Query, today: date) -> dict[str, Rows] | None:
+    """The reply to a request, or None if the path is not one of ISS."""
     for pattern, handler in ROUTES.items():
         if match := re.fullmatch(rf"/iss/{pattern}\.json", path):
             return handler(query, today, *match.groups())

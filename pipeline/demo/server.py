@@ -13,7 +13,7 @@ from pipeline.settings import Settings
 
 
 class DemoServer(ThreadingHTTPServer):
-    """`today` is the day of the live snapshot. Nothing later is served."""
+    """Stands in for all three sources. `today` is the day of the live snapshot, and nothing later is served."""
 
     def __init__(self, today: date = LAST_DAY) -> None:
         super().__init__(("127.0.0.1", 0), Handler)
@@ -31,14 +31,18 @@ class DemoServer(ThreadingHTTPServer):
         self.server_close()
 
     def as_sources(self, settings: Settings) -> Settings:
+        """The settings with every source pointed at this server, and no pause between requests."""
         return settings.replacing(moex_url=self.url, cbr_url=self.url, treasury_url=self.url, request_interval=0)
 
     def body_for(self, path: str, query: dict[str, str], posted: bytes) -> bytes | None:
+        """The reply to a request, or None for an unknown path."""
         blocks = moex.blocks_for(path, query, self.today)
         return moex.encode(blocks) if blocks else banks.body_for(path, query, posted, self.today)
 
 
 class Handler(BaseHTTPRequestHandler):
+    """Answers GET and POST alike from the server's `body_for`."""
+
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
     server: DemoServer

@@ -10,6 +10,7 @@ from pipeline.demo.server import DemoServer
 from pipeline.demo.universe import FIRST_NAV_DAY, LAST_DAY
 from pipeline.errors import FairnavError
 from pipeline.progress import counted, log
+from pipeline.records.nav import Nav
 from pipeline.reports import files, text
 from pipeline.reports.content import Report
 from pipeline.reports.tables import Table
@@ -31,28 +32,44 @@ def prepare(real: Settings) -> Settings:
     with open_warehouse(settings) as warehouse, DemoServer() as server:
         write_book(settings.require_book())
         log.info("Capturing the closing quotes and trades of %d days", len(NAV_DAYS))
-        for server.today in counted(NAV_DAYS, "Capturing days"):
-            if missed := [each for each in capture(server.as_sources(settings), warehouse) if isinstance(each, Missed)]:
-                raise FairnavError(str(missed[0]))
+        for day in counted(NAV_DAYS, "Capturing days"):
+            server.today = day
+            for result in capture(server.as_sources(settings), warehouse):
+                if isinstance(result, Missed):
+                    raise FairnavError(str(result))
     return settings
 
 
 def publish(settings: Settings, request: Request) -> list[Published]:
+    """Run the job against the demo market. Any NAV that is not published is an error."""
     with DemoServer() as server, open_job(server.as_sources(settings), request) as job:
         outcomes = list(run(job))
-    if failed := [each for each in outcomes if isinstance(each, NotValued)]:
-        raise FairnavError(text.failure_lines(*failed[0]), f"Delete {settings.home} to start the demo afresh.")
-    return [each for each in outcomes if isinstance(each, Published)]
+    published = []
+    for outcome in outcomes:
+        if isinstance(outcome, NotValued):
+            cause = text.failure_lines(outcome.fund, outcome.date, outcome.failures)
+            raise FairnavError(cause, f"Delete {settings.home} to start the demo afresh.")
+        published.append(outcome)
+    return published
 
 
 def prepare_for_airflow(real: Settings) -> list[tuple[str, dict[str, object]]]:
-    """Publish all but the last day, and give some runs for Airflow to make: that day's two, and a back-dated one."""
-    publish(prepare(real), Request(FIRST_NAV_DAY, NAV_DAYS[-2]))
-    rerun = {"date": str(NAV_DAYS[-2]), "funds": [SHOWN_FUND], "reason": "A back-dated rerun on the synthetic market"}
+    """Publish all but the last day, and return the runs to trigger, as DAG ids with their parameters.
+
+    They are the last day's capture and valuation, and a back-dated rerun.
+    """
+    day_before_last = max(day for day in NAV_DAYS if day < LAST_DAY)
+    publish(prepare(real), Request(FIRST_NAV_DAY, day_before_last))
+    rerun = {
+        "date": str(day_before_last),
+        "funds": [SHOWN_FUND],
+        "reason": "A back-dated rerun on the synthetic market",
+    }
     return [("closing_quotes", {}), ("daily_valuation", {"date": str(LAST_DAY)}), ("daily_valuation", dict(rerun))]
 
 
 def run_demo(real: Settings) -> str:
+    """Run the whole demo, write one report, and return the text to print."""
     settings = demo_settings(real, must_exist=False)
     with open_warehouse(settings) as warehouse:  # holds the server open between the steps
         published = publish(prepare(real), Request(FIRST_NAV_DAY, LAST_DAY))
@@ -60,18 +77,19 @@ def run_demo(real: Settings) -> str:
             report = Report.load(transaction, versions.one(transaction, SHOWN_FUND, LAST_DAY))
     page = settings.home / f"{SHOWN_FUND}-{LAST_DAY}.html"
     page.write_bytes(files.render(report, "en", "html"))
+    last_navs = [outcome.nav for outcome in published if outcome.nav.date == LAST_DAY]
     where = f"--demo --fund {SHOWN_FUND} --date {LAST_DAY}"
     return (
         f"\nSynthetic data. {len(published)} NAVs are published from {FIRST_NAV_DAY}; these are of {LAST_DAY}:\n\n"
-        f"{_summary([each for each in published if each.nav.date == LAST_DAY]).render()}\n\n"
+        f"{_summary(last_navs).render()}\n\n"
         f"Look further:\n  fairnav show positions {where}\n  fairnav explain {SECID['mispriced']} {where}\n\n"
         f"Report: {page}"
     )
 
 
-def _summary(published: Sequence[Published]) -> Table:
+def _summary(navs: Sequence[Nav]) -> Table:
     rows = []
-    for nav, _, _ in published:
+    for nav in navs:
         types = Counter(line.type for line in nav.positions if line.type)
         rows.append((nav.fund, nav.nav, nav.unit_price, " ".join(f"{name}×{types[name]}" for name in sorted(types))))
     return Table(("fund", "nav", "unit_price", "valuation types"), rows)
