@@ -9,21 +9,21 @@ from typing import Any
 from airflow.sdk import CronTriggerTimetable, dag, get_current_context, task
 from airflow.sdk.exceptions import AirflowSkipException
 
-from pipeline.orchestration.wiring import CAPTURE_DAG, START, call, policy
+from pipeline.orchestration.wiring import CAPTURE_DAG, START, default_task_arguments, run_task
 from pipeline.settings import Settings
 
 SETTINGS = Settings.from_environment()
-AT = SETTINGS.capture_time
+CAPTURE_TIME = SETTINGS.capture_time
 
 
 @dag(
     dag_id=CAPTURE_DAG,
     # Every day, since some Saturdays trade. The task asks the exchange's calendar.
-    schedule=CronTriggerTimetable(f"{AT.minute} {AT.hour} * * *", timezone="Europe/Moscow"),
+    schedule=CronTriggerTimetable(f"{CAPTURE_TIME.minute} {CAPTURE_TIME.hour} * * *", timezone="Europe/Moscow"),
     start_date=START,
     catchup=False,
     max_active_runs=1,
-    default_args=policy(SETTINGS, retries=3, retry_minutes=2),
+    default_args=default_task_arguments(SETTINGS, retries=3, retry_minutes=2),
     doc_md=__doc__,
     tags=["fairnav"],
 )
@@ -31,7 +31,8 @@ def closing_quotes() -> None:
     @task(execution_timeout=timedelta(minutes=90), priority_weight=100)
     def capture() -> Any:
         run = get_current_context()["dag_run"]
-        captured = call("capture", run.logical_date, run.run_type != "manual", always_retry=True)
+        is_scheduled = run.run_type != "manual"
+        captured = run_task("capture", run.logical_date, is_scheduled, always_retry=True)
         if captured is None:
             raise AirflowSkipException("The exchange does not trade today.")
         return captured

@@ -13,11 +13,11 @@ from pipeline.orchestration.wiring import (
     START,
     VALUATION_DAG,
     WriteReports,
-    call,
-    chosen,
+    chosen_request,
+    default_task_arguments,
     is_unfinished,
     label_with,
-    policy,
+    run_task,
 )
 from pipeline.settings import Settings
 
@@ -31,10 +31,10 @@ FORM: dict[str, Any] = {
     "stale": Param(False, type="boolean", description="Rerun only the dates that rest on a restated one."),
     "reason": Param(None, type=["null", "string"], description="Stored with any new version."),
 }
-# A waiting task holds no worker. It gives way at FAIRNAV_WAIT_HOURS; the time-out is only a backstop.
+# A waiting task holds no worker. It stops waiting at FAIRNAV_WAIT_HOURS; the time-out is only a backstop.
 WAITING: dict[str, Any] = {"mode": "reschedule", "poke_interval": timedelta(minutes=5), "timeout": timedelta(days=21)}
 # A source that fails stops only the holdings that need it, so later tasks run whatever came before.
-REGARDLESS: dict[str, Any] = {"trigger_rule": "all_done"}
+EVEN_AFTER_FAILURE: dict[str, Any] = {"trigger_rule": "all_done"}
 PER_FUND: dict[str, Any] = {"map_index_template": "{{ fund_name }}"}
 
 
@@ -46,7 +46,7 @@ PER_FUND: dict[str, Any] = {"map_index_template": "{{ fund_name }}"}
     catchup=False,
     max_active_runs=4,
     params=FORM,
-    default_args=policy(Settings.from_environment(), retries=2, retry_minutes=1),
+    default_args=default_task_arguments(Settings.from_environment(), retries=2, retry_minutes=1),
     doc_md=__doc__,
     tags=["fairnav"],
 )
@@ -55,40 +55,40 @@ def daily_valuation() -> None:
     def choose_dates() -> Any:
         context = get_current_context()
         run = context["dag_run"]
-        return call(
-            "choose_dates", context["params"], run.logical_date, None if run.run_type == "manual" else is_unfinished
-        )
+        # A manual run values only its own dates. Any other also takes on the earlier days whose runs are unfinished.
+        check_earlier_run = None if run.run_type == "manual" else is_unfinished
+        return run_task("choose_dates", context["params"], run.logical_date, check_earlier_run)
 
     @task.sensor(**WAITING)
     def wait_for_market_data() -> Any:
-        return call("market_is_ready", chosen())
+        return run_task("market_is_ready", chosen_request())
 
     @task
     def ingest(source: str) -> Any:
-        return call("ingest", chosen(), source)
+        return run_task("ingest", chosen_request(), source)
 
-    @task(**REGARDLESS)
+    @task(**EVEN_AFTER_FAILURE)
     def spreads_and_inflation() -> Any:
-        return call("analyse", chosen())
+        return run_task("analyse", chosen_request())
 
-    @task(**REGARDLESS)
+    @task(**EVEN_AFTER_FAILURE)
     def price_centre() -> Any:
-        return call("price_centre", chosen())
+        return run_task("price_centre", chosen_request())
 
-    @task(**REGARDLESS)
+    @task(**EVEN_AFTER_FAILURE)
     def list_funds() -> Any:
-        return call("list_funds", chosen())
+        return run_task("list_funds", chosen_request())
 
     @task.sensor(**WAITING, **PER_FUND)
     def wait_for_statement(fund: Any) -> Any:
-        return call("statement_is_ready", chosen(), label_with(fund))
+        return run_task("statement_is_ready", chosen_request(), label_with(fund))
 
     @task(**PER_FUND)
     def value_and_publish(fund: Any) -> Any:
-        return call("publish", chosen(), label_with(fund))
+        return run_task("publish", chosen_request(), label_with(fund))
 
     @task_group(group_id="fund")
-    def each_fund(fund: Any) -> None:
+    def fund_tasks(fund: Any) -> None:
         published = value_and_publish(fund)
         wait_for_statement(fund) >> published
         WriteReports(task_id="report", fund=fund, published=published, **PER_FUND)
@@ -98,7 +98,7 @@ def daily_valuation() -> None:
             ingest.override(task_id=source)(source)
     funds = list_funds()
     choose_dates() >> wait_for_market_data() >> sources >> [spreads_and_inflation(), price_centre()] >> funds
-    each_fund.expand(fund=funds)
+    fund_tasks.expand(fund=funds)
 
 
 daily_valuation()

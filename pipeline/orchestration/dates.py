@@ -17,16 +17,20 @@ def start_of(day: date) -> datetime:
 
 
 def default_date(logical_date: datetime | None, now: datetime, working: Calendar) -> date:
-    """The logical date's day in Moscow once that is over. A manual run with none, or with the form's own "now",
-    means the last working day."""
+    """The date to value when the form gives none: the logical date's day in Moscow, if that day is over.
+
+    A manual run has no logical date, or the moment of its triggering. It values the last working day.
+    """
     today = moscow_date(now)
-    return day if logical_date and (day := moscow_date(logical_date)) < today else working.before(today)
+    if logical_date and moscow_date(logical_date) < today:
+        return moscow_date(logical_date)
+    return working.before(today)
 
 
 def first_unfinished(day: date, is_unfinished: Callable[[datetime], bool]) -> date:
-    """The start of the unbroken row of earlier days whose own runs have not finished.
+    """Go back from `day` for as long as the day before has a run that has not finished.
 
-    A run takes those days on itself, oldest first. Waiting for them instead would deadlock a backfill that runs
+    A run values those days itself, oldest first. Waiting for them instead would deadlock a backfill that runs
     backwards; and a date that is valued twice adds no version.
     """
     while day > FIRST_CURVE_DATE and is_unfinished(start_of(day - DAY)):
@@ -41,8 +45,13 @@ def request_for(
     working: Calendar,
     is_unfinished: Callable[[datetime], bool] | None = None,
 ) -> Request:
-    """`is_unfinished` is for scheduled and backfill runs, which stand in a row with others."""
-    given, to = (date.fromisoformat(params[name]) if params.get(name) else None for name in ("date", "to"))
+    """What a DAG run is to do, from its form or else from its logical date.
+
+    A scheduled or backfill run passes `is_unfinished`, which says whether the run of a logical date is queued or
+    running. A manual run does not.
+    """
+    given = date.fromisoformat(params["date"]) if params.get("date") else None
+    to = date.fromisoformat(params["to"]) if params.get("to") else None
     if params.get("stale"):
         first, last = given or FIRST_CURVE_DATE, to or moscow_date(now)
     elif given:
@@ -65,7 +74,10 @@ def request_for(
 
 
 def deadline(day: date, working: Calendar, wait_hours: float) -> datetime:
-    """Waiting ends this far into the next working day. So a run for a date long past does not wait at all."""
+    """When a run stops waiting for a day's data: `wait_hours` into the next working day.
+
+    So a run for a date long past does not wait at all.
+    """
     following = day + DAY
     with suppress(Unavailable):  # next year's calendar may not be known yet, and the old year's last NAV is still due
         while following not in working:

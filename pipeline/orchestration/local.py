@@ -31,14 +31,16 @@ SERVICES = {"api-server": [], "scheduler": ["--skip-serve-logs"], "dag-processor
 
 
 class LocalAirflow:
+    """An Airflow home inside fairnav's own, with the environment that Airflow's commands and services run in."""
+
     def __init__(self, settings: Settings, database_url: str, port: int, is_demo: bool) -> None:
         self.home = settings.home / "airflow"
         self.url = f"http://127.0.0.1:{port}"
         self._port = port
         self.home.mkdir(mode=0o700, exist_ok=True)
         with self._lock():
-            keys = self._kept("keys.json", lambda: {name: _random_key() for name in ("jwt", "session", "fernet")})
-            self.password = self._kept("passwords.json", lambda: {USER: secrets.token_urlsafe(12)})[USER]
+            keys = self._secrets_in("keys.json", lambda: {name: _random_key() for name in ("jwt", "session", "fernet")})
+            self.password = self._secrets_in("passwords.json", lambda: {USER: secrets.token_urlsafe(12)})[USER]
         tunable = {
             "AIRFLOW__CORE__EXECUTOR": "LocalExecutor",
             "AIRFLOW__CORE__PARALLELISM": str(max(os.cpu_count() or 1, 2) + 1),
@@ -66,6 +68,7 @@ class LocalAirflow:
         }
         if is_demo:  # its market ended long ago, so nothing is due by the clock
             fixed["AIRFLOW__SCHEDULER__USE_JOB_SCHEDULE"] = "False"
+        # The user's own variables override the tunable values, and never the fixed ones.
         self.environment = tunable | dict(os.environ) | settings.as_environment() | fixed
 
     @contextmanager
@@ -74,26 +77,31 @@ class LocalAirflow:
             fcntl.flock(lock, fcntl.LOCK_EX)
             yield
 
-    def _kept(self, name: str, make: Callable[[], dict[str, str]]) -> dict[str, str]:
+    def _secrets_in(self, name: str, make: Callable[[], dict[str, str]]) -> dict[str, str]:
+        """Read a private file of secrets, which `make` generates the first time."""
         path = self.home / name
         if not path.exists() or not path.stat().st_size:
             path.touch(mode=0o600)
             path.write_text(json.dumps(make()), encoding="utf-8")
-        kept: dict[str, str] = json.loads(path.read_text(encoding="utf-8"))
-        return kept
+        stored: dict[str, str] = json.loads(path.read_text(encoding="utf-8"))
+        return stored
 
     def command(self, arguments: Sequence[str]) -> list[str]:
+        """The command line for `airflow ARGUMENTS`, under this Python."""
         return [sys.executable, "-m", "airflow", *arguments]
 
     def run_quietly(self, *arguments: str) -> None:
-        with (log_file := self.home / "set-up.log").open("a") as output:
-            if subprocess.run(
+        """Run an Airflow command with its output in set-up.log, and raise if it fails."""
+        log_file = self.home / "set-up.log"
+        with log_file.open("a") as output:
+            done = subprocess.run(
                 self.command(arguments), env=self.environment, stdout=output, stderr=output, check=False
-            ).returncode:
-                raise FairnavError(f"`airflow {' '.join(arguments[:2])}` failed", f"Its output is in {log_file}.")
+            )
+        if done.returncode:
+            raise FairnavError(f"`airflow {' '.join(arguments[:2])}` failed", f"Its output is in {log_file}.")
 
     def initialise(self, database_is_new: bool) -> None:
-        """Once for each version of Airflow and of the DAG files."""
+        """Migrate Airflow's database and load the DAGs, once for each version of Airflow and of the DAG files."""
         dag_files = sorted(bundled.folder("dags").glob("*.py"))
         state = json.dumps(
             [importlib.metadata.version("apache-airflow"), *(path.read_text(encoding="utf-8") for path in dag_files)]
@@ -139,14 +147,12 @@ class LocalAirflow:
 
     def _wait_until_healthy(self, check: Callable[[], None]) -> None:
         with requests.Session() as session:
-            session.trust_env = False
+            session.trust_env = False  # a proxy must not stand between us and loopback
             for _ in range(START_SECONDS):
                 check()
                 with suppress(requests.RequestException):
-                    if (
-                        session.get(f"{self.url}/api/v2/monitor/health", timeout=5).json()["scheduler"]["status"]
-                        == "healthy"
-                    ):
+                    health = session.get(f"{self.url}/api/v2/monitor/health", timeout=5).json()
+                    if health["scheduler"]["status"] == "healthy":
                         return
                 time.sleep(1)
         raise FairnavError(f"Airflow did not start in {START_SECONDS} s", f"Its logs are in {self.home}.")
@@ -163,12 +169,15 @@ def _stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:
         with suppress(subprocess.TimeoutExpired):
             process.wait(STOP_SECONDS)
         with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)  # whatever it has left behind
+            os.killpg(process.pid, signal.SIGKILL)  # the service if it has not stopped, and any of its children
 
 
 @contextmanager
 def local_airflow(settings: Settings, port: int = DEFAULT_PORT, is_demo: bool = False) -> Iterator[LocalAirflow]:
-    """Airflow keeps its own tables in the embedded server, even when the warehouse is elsewhere."""
+    """Set Airflow up, without starting its services.
+
+    It keeps its own tables in the embedded server, even when the warehouse is elsewhere.
+    """
     try:
         importlib.metadata.version("apache-airflow")
     except importlib.metadata.PackageNotFoundError:

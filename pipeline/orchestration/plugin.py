@@ -14,6 +14,7 @@ MEDIA_TYPES = {"html": "text/html", "xlsx": "application/vnd.openxmlformats-offi
 
 
 def report_app() -> Any:
+    """The FastAPI app that serves the reports which DAG runs have stored."""
     from airflow.api_fastapi.core_api.security import requires_access_dag
     from fastapi import Depends, FastAPI, HTTPException, Response
 
@@ -27,17 +28,16 @@ def report_app() -> Any:
     def report(fund: str, on: date, number: int, kind: Literal["html", "xlsx"]) -> Response:
         with open_warehouse(Settings.from_environment()) as warehouse, warehouse.transaction() as transaction:
             try:
-                content = versions.stored_report(
-                    transaction, versions.one(transaction, fund, on, number), f"report.{kind}"
-                )
+                version = versions.one(transaction, fund, on, number)
+                content = versions.stored_report(transaction, version, f"report.{kind}")
             except NotFound:
                 content = None
         if content is None:
             raise HTTPException(404, "No DAG run has made this report.")
-        saved_as = (
-            {"Content-Disposition": f"attachment; filename*=UTF-8''{quote(fund)}-{on}.xlsx"} if kind == "xlsx" else {}
-        )
-        return Response(content, media_type=MEDIA_TYPES[kind], headers=saved_as)
+        headers = {}
+        if kind == "xlsx":
+            headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quote(fund)}-{on}.xlsx"
+        return Response(content, media_type=MEDIA_TYPES[kind], headers=headers)
 
     return app
 
@@ -54,5 +54,7 @@ class _BuiltOnFirstRequest:
 
 
 class FairnavPlugin(AirflowPlugin):
+    """Airflow finds this class through the entry point in pyproject.toml."""
+
     name = "fairnav"
     fastapi_apps = [{"app": _BuiltOnFirstRequest(), "url_prefix": REPORTS_PREFIX, "name": "fairnav reports"}]  # noqa: RUF012

@@ -10,12 +10,11 @@ from pipeline import clock
 from pipeline.errors import BookError, FairnavError, NotFound, Unavailable
 from pipeline.maths.dates import moscow_date
 from pipeline.orchestration import dates
+from pipeline.orchestration.task_logs import TextRows, checks_table, log_table, navs_table
 from pipeline.progress import log
-from pipeline.records import market as data
-from pipeline.records.market import DATASETS
 from pipeline.reports import files, text
-from pipeline.reports.content import LEVELS, Report
-from pipeline.reports.tables import Table, plain
+from pipeline.reports.content import Report
+from pipeline.reports.tables import Table
 from pipeline.settings import Settings
 from pipeline.sources.moex_history import DayNotOver
 from pipeline.sources.moex_live import WeekendSession
@@ -23,7 +22,7 @@ from pipeline.stages import analyse as analysis_stage
 from pipeline.stages import capture as capture_stage
 from pipeline.stages import ingest as ingest_stage
 from pipeline.stages.centre import price_centre_where_wanted
-from pipeline.stages.job import Job, Request, open_job
+from pipeline.stages.job import Job, Request, Task, open_job
 from pipeline.stages.publish import Published, value_and_publish
 from pipeline.warehouse import batches, versions
 
@@ -36,7 +35,8 @@ def _to_message(request: Request) -> Message:
 
 
 @contextmanager
-def _job(message: Message | None, fund_id: str | None = None) -> Iterator[Job]:
+def _job_for(message: Message | None, fund_id: str | None = None) -> Iterator[Job]:
+    """Open the job that `choose_dates` described, for all its funds or for one."""
     if message is None:
         raise FairnavError("The run has no dates", "See the log of choose_dates.")
     moments: Message = {name: date.fromisoformat(message[name]) for name in ("first", "last")}
@@ -48,17 +48,12 @@ def _job(message: Message | None, fund_id: str | None = None) -> Iterator[Job]:
 
 @contextmanager
 def _job_on(day: date) -> Iterator[Job]:
-    with _job(_to_message(Request(day, day))) as job:
+    with _job_for(_to_message(Request(day, day))) as job:
         yield job
 
 
-def _log_table(title: str, table: Table) -> list[dict[str, str]]:
-    for line in (title, *table.render().splitlines()):
-        log.info("%s", line)
-    return [dict(zip(table.columns, map(plain, row), strict=True)) for row in table.rows]
-
-
 def _raise_any(errors: Sequence[FairnavError]) -> None:
+    """Log every error, and fail the task with the first."""
     for error in errors:
         log.error("%s", error)
     if errors:
@@ -66,7 +61,10 @@ def _raise_any(errors: Sequence[FairnavError]) -> None:
 
 
 def capture(logical_date: datetime | None, is_scheduled: bool) -> list[str] | None:
-    """None on a day with no trading. A scheduled run fails unless it gets its own day's quotes."""
+    """Store the closing quotes and trades. None on a day with no trading.
+
+    A scheduled run fails unless it gets its own day's quotes.
+    """
     day = moscow_date(logical_date) if is_scheduled and logical_date else None
     settings = Settings.from_environment()
     # Neither a broken book nor a missing calendar is a reason to miss the quotes.
@@ -91,10 +89,13 @@ def capture(logical_date: datetime | None, is_scheduled: bool) -> list[str] | No
 def choose_dates(
     params: Mapping[str, Any], logical_date: datetime | None, is_unfinished: Callable[[datetime], bool] | None
 ) -> Message | None:
-    """None if there is nothing to do: no day of the run is a working or a trading day, or no date is stale."""
+    """The run's dates and options, for the later tasks.
+
+    None if there is nothing to do: no day of the run is a working or a trading day, or no date is stale.
+    """
     with _job_on(clock.today()) as job:
         message = _to_message(dates.request_for(params, logical_date, clock.now(), job.working_days, is_unfinished))
-    with _job(message) as job:
+    with _job_for(message) as job:
         first, last = job.request.first, job.request.last
         log.info("Dates: %s to %s. Funds: %s.", first, last, ", ".join(job.fund_ids))
         if job.funds_by_date():
@@ -109,16 +110,20 @@ def choose_dates(
             return None
 
 
-def _is_too_late(job: Job) -> bool:
+def _is_past_waiting(job: Job) -> bool:
+    """Whether to go on without the data. A rerun of stale dates never waits."""
     return job.request.stale_only or clock.now() >= dates.deadline(
         job.request.last, job.working_days, job.settings.wait_hours
     )
 
 
 def market_is_ready(message: Message) -> bool:
-    """Past the deadline the run goes on, and the stages name whatever is missing."""
-    with _job(message) as job:
-        if _is_too_late(job):
+    """Whether the exchange has published the run's days.
+
+    Past the deadline it is true regardless: the run goes on, and the stages name whatever is missing.
+    """
+    with _job_for(message) as job:
+        if _is_past_waiting(job):
             return True
         try:
             ingest_stage.require_published(ingest_stage.Plan(job))
@@ -128,51 +133,43 @@ def market_is_ready(message: Message) -> bool:
     return True
 
 
-def ingest(message: Message, source: str) -> list[dict[str, str]]:
-    with _job(message) as job:
+def ingest(message: Message, source: str) -> TextRows:
+    """Fetch and validate one source's data, and show the checks."""
+    with _job_for(message) as job:
         ingested = ingest_stage.ingest(ingest_stage.Plan(job), source)
         with job.warehouse.transaction() as transaction:
             summaries = batches.summaries(transaction, ingested.batch_ids)
-    by_check: dict[tuple[str, str, str], list[list[str]]] = {}
-    for summary in summaries:
-        for check in summary.checks:
-            failed = [f"{summary.key} {subject}" for subject in check.subjects]
-            by_check.setdefault((DATASETS[summary.dataset].title, check.name, check.severity), []).append(failed)
-    rows = [
-        (
-            *check,
-            len(each),
-            "passed" if not any(each) else "warned" if check[2] == data.Severity.WARNING else "FAILED",
-            ", ".join([name for failed in each for name in failed][:10]),
-        )
-        for check, each in by_check.items()
-    ]
-    shown = _log_table("Checks", Table(("dataset", "check", "severity", "batches", "result", "where"), rows))
+    shown = log_table("Checks", checks_table(summaries))
     _raise_any(ingested.errors)
     return shown
 
 
-def analyse(message: Message) -> dict[str, list[dict[str, str]]]:
-    shown, problems = {}, list[FairnavError]()
-    with _job(message) as job:
+def analyse(message: Message) -> dict[str, TextRows]:
+    """Work out and show the spreads and implied inflation under every rulebook in use."""
+    shown = {}
+    problems: list[FairnavError] = []
+    with _job_for(message) as job:
         for analysis in analysis_stage.analyse(job):
             problems += analysis.problems.values()
             for topic in ("spreads", "inflation"):
                 title = f"{topic} under {analysis.rulebook} on {analysis.on}"
-                shown[title] = _log_table(title, Table.of(analysis_stage.COLUMNS[topic], analysis.tables[topic]))
+                shown[title] = log_table(title, Table.of(analysis_stage.COLUMNS[topic], analysis.tables[topic]))
     _raise_any(problems)
     return shown
 
 
 def price_centre(message: Message) -> None:
-    with _job(message) as job:
+    """Run the price centre, if the settings or a rulebook call for it."""
+    with _job_for(message) as job:
         _raise_any(list(price_centre_where_wanted(job)))
 
 
 def list_funds(message: Message) -> list[dict[str, str]]:
-    """A fund whose files are broken is listed too, to fail in a task of its own."""
-    with _job(message) as job:
-        due = {each for on, ids in job.funds_by_date().items() for each in ids if job.task(each, on) is not None}
+    """The id and name of every fund that is due. One whose files are broken is listed too, to fail in its own task."""
+    with _job_for(message) as job:
+        due: set[str] = set()
+        for day, fund_ids in job.funds_by_date().items():
+            due.update(fund_id for fund_id in fund_ids if job.task(fund_id, day) is not None)
         names = {fund_id: fund_id for fund_id in job.fund_ids if fund_id in due}
         for fund_id in names:
             with suppress(BookError):
@@ -181,58 +178,47 @@ def list_funds(message: Message) -> list[dict[str, str]]:
 
 
 def statement_is_ready(message: Message, fund_id: str) -> bool:
-    """The day's own statement is awaited even where an older one may be carried: that is the fall-back."""
-    with _job(message, fund_id) as job:
+    """Whether the fund has a statement of the run's last day, or the deadline has passed.
+
+    A fund that may carry an older statement waits too, since carrying is only the fall-back.
+    """
+    with _job_for(message, fund_id) as job:
         due = job.funds_by_date()
-        if not due or _is_too_late(job):
+        if not due or _is_past_waiting(job):
             return True
-        task = job.task(fund_id, max(due))
-        is_late = isinstance(task, NotFound) or (isinstance(task, tuple) and task.statement.date < max(due))
+        last_day = max(due)
+        task = job.task(fund_id, last_day)
+        is_late = isinstance(task, NotFound) or (isinstance(task, Task) and task.statement.date < last_day)
         if is_late:
-            log.info("Waiting for the statement of %s.", max(due))
+            log.info("Waiting for the statement of %s.", last_day)
         return not is_late
 
 
-def publish(message: Message, fund_id: str) -> list[dict[str, str]]:
-    with _job(message, fund_id) as job:
+def publish(message: Message, fund_id: str) -> TextRows:
+    """Value and publish one fund on the run's dates. The task fails if any date is not published."""
+    with _job_for(message, fund_id) as job:
         outcomes = list(value_and_publish(job))
         with job.warehouse.transaction() as transaction:
             stale = versions.stale_dates(transaction).get(fund_id)
-    published = [each for each in outcomes if isinstance(each, Published)]
-    columns = (
-        "date",
-        "version",
-        "is_new",
-        "nav",
-        "unit_price",
-        "level_1",
-        "level_2",
-        "level_3",
-        "at_amount",
-        "liabilities",
-    )
-    rows = [
-        (nav.date, *publication, nav.nav, nav.unit_price, *map(nav.value_at_level, LEVELS), nav.liabilities)
-        for nav, _, publication in published
-    ]
-    shown = _log_table(f"NAV of {fund_id}", Table(columns, rows)) if rows else []
-    for line in [
-        *(line for each in published for line in text.warning_lines(each.nav)),
-        *text.stale_lines({fund_id: stale} if stale else {}),
-    ]:
+    published = [outcome for outcome in outcomes if isinstance(outcome, Published)]
+    failed = [outcome for outcome in outcomes if not isinstance(outcome, Published)]
+    shown = log_table(f"NAV of {fund_id}", navs_table(published)) if published else []
+    warnings = [line for outcome in published for line in text.warning_lines(outcome.nav)]
+    if stale:
+        warnings += text.stale_lines({fund_id: stale})
+    for line in warnings:
         log.warning("%s", line)
-    _raise_any([FairnavError(text.failure_lines(*each)) for each in outcomes if not isinstance(each, Published)])
+    _raise_any([FairnavError(text.failure_lines(outcome.fund, outcome.date, outcome.failures)) for outcome in failed])
     return shown
 
 
 def write_reports(message: Message, fund_id: str, published: Sequence[Mapping[str, str]]) -> Message | None:
-    """Stores each date's page and workbook, and names the last."""
-    with _job(message, fund_id) as job, job.warehouse.transaction() as transaction:
+    """Store each date's page and workbook. Returns the last date's row, from which the UI's buttons get their link."""
+    with _job_for(message, fund_id) as job, job.warehouse.transaction() as transaction:
         for row in published:
             version = versions.one(transaction, fund_id, date.fromisoformat(row["date"]), int(row["version"]))
             report = Report.load(transaction, version)
             for kind in files.KINDS:
-                versions.save_report(
-                    transaction, version, f"report.{kind}", files.render(report, job.settings.report_language, kind)
-                )
+                content = files.render(report, job.settings.report_language, kind)
+                versions.save_report(transaction, version, f"report.{kind}", content)
     return {"fund": fund_id, **published[-1]} if published else None

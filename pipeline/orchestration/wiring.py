@@ -20,11 +20,12 @@ REPORTS_PREFIX = "/fairnav"
 # A backfill cannot reach before a DAG's start, and the G-curve begins here.
 START = datetime(2014, 1, 6, tzinfo=MOSCOW)
 # Errors that trying again can mend. Any other of ours would only fail the same way, later.
-PASSING_ERRORS = ("SourceDown", "WarehouseDown")
+# They are given by name because importing them would slow the parsing of the DAG files.
+RETRYABLE_ERRORS = ("SourceDown", "WarehouseDown")
 
 
-def policy(settings: Settings, retries: int, retry_minutes: int) -> dict[str, Any]:
-    """The default arguments of every task."""
+def default_task_arguments(settings: Settings, retries: int, retry_minutes: int) -> dict[str, Any]:
+    """The retries, time-out and alerts that every task has."""
     return {
         "owner": "fairnav",
         "retries": retries,
@@ -36,18 +37,21 @@ def policy(settings: Settings, retries: int, retry_minutes: int) -> dict[str, An
     }
 
 
-def call(function: str, *arguments: Any, always_retry: bool = False) -> Any:
-    """Run a function of `tasks`. It is imported here, not with the DAG file, which Airflow parses again and again."""
+def run_task(function: str, *arguments: Any, always_retry: bool = False) -> Any:
+    """Run the function of this name in `tasks`. An error that a retry cannot mend fails the task at once.
+
+    `tasks` is imported here, not with the DAG file, which Airflow parses again and again.
+    """
     log.setLevel(logging.INFO)
     try:
         return getattr(import_module("pipeline.orchestration.tasks"), function)(*arguments)
     except FairnavError as error:
-        if always_retry or type(error).__name__ in PASSING_ERRORS:
+        if always_retry or type(error).__name__ in RETRYABLE_ERRORS:
             raise
         raise AirflowFailException(str(error)) from None
 
 
-def chosen() -> Any:
+def chosen_request() -> Any:
     """The run's dates and options. Passed as an argument, they would draw an edge to every task of the graph."""
     return get_current_context()["ti"].xcom_pull(task_ids="choose_dates", map_indexes=-1)
 
@@ -59,30 +63,34 @@ def label_with(fund: dict[str, str]) -> str:
 
 
 def is_unfinished(logical_date: datetime) -> bool:
+    """Whether the valuation run of a logical date is still queued or running."""
     count: int = get_current_context()["ti"].get_dr_count(VALUATION_DAG, [logical_date], states=["queued", "running"])
     return count > 0
 
 
 class ReportLink(BaseOperatorLink):
+    """The button on a fund's `report` task that opens its last report."""
+
     name = "Report"
     kind = "html"
 
     def get_link(self, operator: BaseOperator, *, ti_key: Any) -> str:
-        made = XCom.get_value(ti_key=ti_key, key="return_value")
-        return (
-            f"{REPORTS_PREFIX}/{quote(made['fund'], safe='')}/{made['date']}/{made['version']}/report.{self.kind}"
-            if made
-            else ""
-        )
+        report = XCom.get_value(ti_key=ti_key, key="return_value")
+        if not report:
+            return ""
+        fund = quote(report["fund"], safe="")
+        return f"{REPORTS_PREFIX}/{fund}/{report['date']}/{report['version']}/report.{self.kind}"
 
 
 class WorkbookLink(ReportLink):
+    """The button that downloads the same report as a workbook."""
+
     name = "Workbook"
     kind = "xlsx"
 
 
 class WriteReports(BaseOperator):
-    """A class of its own, because only an operator can carry buttons in the UI."""
+    """The task that stores a fund's reports. It is a class because only an operator can carry buttons in the UI."""
 
     template_fields = ("fund", "published")
     operator_extra_links = (ReportLink(), WorkbookLink())
@@ -93,4 +101,4 @@ class WriteReports(BaseOperator):
         self.published = published
 
     def execute(self, context: Any) -> Any:
-        return call("write_reports", chosen(), label_with(self.fund), self.published)
+        return run_task("write_reports", chosen_request(), label_with(self.fund), self.published)
