@@ -19,11 +19,13 @@ NO_SOURCE = "http://127.0.0.1:9"
 
 
 class Timing(NamedTuple):
+    """A command's elapsed time and peak memory."""
+
     seconds: float
     peak_mb: float
 
 
-# Linux counts the memory of the process that forks towards its child's peak, so a small one does the forking.
+# On Linux a child's peak memory includes its parent's at the fork. So this small script starts the command.
 TIMER = """
 import resource, subprocess, sys, time
 started = time.perf_counter()
@@ -33,6 +35,8 @@ print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN
 
 
 class Rig:
+    """A temporary folder and a PostgreSQL server, on which benchmarks make and copy warehouses."""
+
     def __init__(self, folder: Path, server: Warehouse) -> None:
         self.folder = folder
         self._server = server
@@ -40,7 +44,7 @@ class Rig:
 
     @contextmanager
     def warehouse(self, like: Warehouse | None = None) -> Iterator[Warehouse]:
-        """A new one, or a copy of another."""
+        """A new warehouse, or a copy of another. It is dropped when the block ends."""
         name = f"bench_{next(self._numbers)}"
         if like:
             like.close()
@@ -55,11 +59,12 @@ class Rig:
             transaction.run(f"DROP DATABASE {name} WITH (FORCE)")
 
     def settings(self, warehouse: Warehouse, book: Path | None = None) -> Settings:
+        """Settings for a warehouse and a book, with no source within reach."""
         offline = Settings(moex_url=NO_SOURCE, cbr_url=NO_SOURCE, treasury_url=NO_SOURCE, request_attempts=1)
         return offline.replacing(home=self.folder, book=book, database_url=warehouse.url.render_as_string())
 
     def time_on_copies(self, warehouse: Warehouse, book: Path, command: str, repeats: int = 3) -> Timing:
-        """The fastest of some runs, each of which has to publish afresh."""
+        """The fastest of some runs. Every run gets its own copy of the warehouse, so that it has to publish afresh."""
         timings = []
         for _ in range(repeats):
             with self.warehouse(warehouse) as copy:
@@ -78,6 +83,7 @@ def open_rig() -> Iterator[Rig]:
 
 
 def python(settings: Settings, arguments: Sequence[str]) -> subprocess.CompletedProcess[str]:
+    """Run Python in a child process with these settings. If it fails, the benchmark ends with its errors."""
     environment: Mapping[str, str] = os.environ | settings.as_environment()
     done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True, check=False)
     if done.returncode:
@@ -86,8 +92,11 @@ def python(settings: Settings, arguments: Sequence[str]) -> subprocess.Completed
 
 
 def timed(settings: Settings, command: str) -> Timing:
-    seconds, peak = python(settings, ["-c", TIMER, sys.executable, "-m", "pipeline", *command.split()]).stdout.split()
-    return Timing(float(seconds), int(peak) / (1024**2 if sys.platform == "darwin" else 1024))
+    """Time `fairnav COMMAND`, start-up included."""
+    done = python(settings, ["-c", TIMER, sys.executable, "-m", "pipeline", *command.split()])
+    seconds, peak = done.stdout.split()
+    units_in_mb = 1024**2 if sys.platform == "darwin" else 1024  # macOS reports bytes, and Linux kilobytes
+    return Timing(float(seconds), int(peak) / units_in_mb)
 
 
 def fastest_seconds(work: Callable[[], object], repeats: int) -> float:
@@ -100,7 +109,7 @@ def fastest_seconds(work: Callable[[], object], repeats: int) -> float:
 
 
 def run_chosen(measures: Sequence[Callable[[], Iterator[str]]]) -> None:
-    """Those named on the command line, or all."""
+    """Run the measures named on the command line, or all of them, and print their lines."""
     by_name = {measure.__name__: measure for measure in measures}
     if unknown := set(sys.argv[1:]) - by_name.keys():
         raise SystemExit(f"No such measure: {', '.join(sorted(unknown))}. Choose from {', '.join(by_name)}.")

@@ -39,6 +39,7 @@ def bonds(count: int = SECURITIES) -> Sequence[Bond]:
 
 
 def book(rig: Rig, funds: int, days: Sequence[date] = (LAST_DAY,), securities: int = SECURITIES) -> Path:
+    """Write a book whose funds hold POSITIONS bonds apiece, and return its folder."""
     folder = rig.folder / f"book-{funds}-{len(days)}-{securities}"
     return large.write_book(folder, bonds(securities), funds, POSITIONS, days)
 
@@ -49,29 +50,38 @@ def size_mb(warehouse: Warehouse) -> float:
 
 
 def machine() -> Iterator[str]:
+    """The hardware that the figures are measured on."""
     cpu_file = Path("/proc/cpuinfo")
     models = re.findall(r"model name\s*: (.*)", cpu_file.read_text()) if cpu_file.exists() else []
     yield f"{os.cpu_count()} × {models[0] if models else platform.machine()}, Python {platform.python_version()}"
 
 
 def discounting() -> Iterator[str]:
-    """Each side starts from its own structures, already built."""
+    """Three present values, a yield and a duration for every bond, beside QuantLib. Building the flows is not timed."""
     schedules = [[row for row in bond.schedule(LAST_DAY) if row.day > LAST_DAY] for bond in bonds()]
     payments = [
         Payments([(row.day - LAST_DAY).days for row in rows], [row.amount for row in rows if row.amount])
         for rows in schedules
     ]
-    today, basis = ql.Date(LAST_DAY.day, LAST_DAY.month, LAST_DAY.year), (ql.Actual365Fixed(), ql.Compounded, ql.Annual)
+    today = ql.Date(LAST_DAY.day, LAST_DAY.month, LAST_DAY.year)
+    basis = (ql.Actual365Fixed(), ql.Compounded, ql.Annual)
     legs = [
-        ql.Leg([ql.SimpleCashFlow(float(amount), today + day) for day, amount in zip(*each, strict=True)])
-        for each in payments
+        ql.Leg(
+            [
+                ql.SimpleCashFlow(float(amount), today + days)
+                for days, amount in zip(bond.days, bond.amounts, strict=True)
+            ]
+        )
+        for bond in payments
     ]
-    flows, rates = FlowArrays.of(payments), np.random.default_rng(0).uniform(0.12, 0.22, (3, SECURITIES))
-    prices = pv_from_rates(flows, rates[1]) * 0.98
+    flows = FlowArrays.of(payments)
+    rates = np.random.default_rng(0).uniform(0.12, 0.22, (3, SECURITIES))  # three for every bond
+    _, pricing_rates, _ = rates
+    prices = pv_from_rates(flows, pricing_rates) * 0.98
 
     def ours() -> Any:
         yields = yields_from_pv(flows, prices)
-        return [*(pv_from_rates(flows, each) for each in rates), yields, macaulay_years(flows, yields)]
+        return [*(pv_from_rates(flows, scenario) for scenario in rates), yields, macaulay_years(flows, yields)]
 
     def theirs() -> Any:
         results = []
@@ -89,7 +99,10 @@ def discounting() -> Iterator[str]:
 
 
 def bare_copy_seconds(rig: Rig, published: Warehouse) -> float:
-    """Those rows, already in COPY's format, into empty tables with the same indices, in one transaction."""
+    """The least that publishing could cost: one transaction that copies the published rows into empty tables.
+
+    The rows are already in COPY's format, and the tables have the same indices.
+    """
     dumps = {table: io.BytesIO() for table in PUBLISHED_TABLES}
     with published.transaction() as transaction:
         cursor = transaction.connection.connection.cursor()
@@ -106,6 +119,7 @@ def bare_copy_seconds(rig: Rig, published: Warehouse) -> float:
 
 
 def many_funds() -> Iterator[str]:
+    """One date for many funds, then for ten times the funds and ten times the securities."""
     with open_rig() as rig, rig.warehouse() as market:
         large.store_market(market, bonds(), LAST_DAY)
         usual_book = book(rig, FUNDS)
@@ -126,14 +140,15 @@ def many_funds() -> Iterator[str]:
 
 
 def history() -> Iterator[str]:
-    """One fund, in a market of 3,000 bonds."""
+    """A year of one fund in a market of 3,000 bonds, and whether a longer history slows one date."""
     days = working_calendar().between(LAST_DAY - timedelta(364), LAST_DAY)
     with open_rig() as rig, rig.warehouse() as market:
         empty_mb = size_mb(market)
         large.store_market(market, bonds(), days[0])
         stored_days = len(large.trading_days(days[0] - timedelta(30)))
         yield f"a day's results and quotes take {(size_mb(market) - empty_mb) / stored_days:.2f} MB, replies aside"
-        folder, tenth = book(rig, 1, days), len(days) // 10
+        folder = book(rig, 1, days)
+        tenth = len(days) // 10
         single = rig.time_on_copies(market, folder, ONE_DAY).seconds
         some = rig.time_on_copies(market, folder, f"run --date {days[-tenth]} --to {LAST_DAY}", repeats=1).seconds
         with rig.warehouse(market) as old:
@@ -143,8 +158,14 @@ def history() -> Iterator[str]:
             yield f"it adds {size_mb(old) - size_mb(market):.0f} MB to the warehouse"
             add_four_years(old, days[0])
             # By turns, since a shared machine's speed drifts.
-            turns = [[rig.time_on_copies(each, folder, ONE_DAY, 1).seconds for each in (market, old)] for _ in range(5)]
-            yield "one date with one year stored: {:.1f} s; with five: {:.1f} s".format(*np.min(turns, axis=0))
+            one_year_seconds, five_years_seconds = [], []
+            for _ in range(5):
+                one_year_seconds.append(rig.time_on_copies(market, folder, ONE_DAY, repeats=1).seconds)
+                five_years_seconds.append(rig.time_on_copies(old, folder, ONE_DAY, repeats=1).seconds)
+            yield (
+                f"one date with one year stored: {min(one_year_seconds):.1f} s; "
+                f"with five: {min(five_years_seconds):.1f} s"
+            )
 
 
 def add_four_years(warehouse: Warehouse, first: date) -> None:
@@ -163,7 +184,7 @@ def add_four_years(warehouse: Warehouse, first: date) -> None:
 
 
 def price_centre() -> Iterator[str]:
-    """The second day, which starts from a stored state."""
+    """The price centre on the whole market. The last day is timed, since it starts from a stored state."""
     days = large.trading_days(LAST_DAY - timedelta(3))
     with open_rig() as rig, rig.warehouse() as market:
         large.store_market(market, bonds(), days[0])
@@ -180,6 +201,8 @@ def price_centre() -> Iterator[str]:
 
 
 class CountingServer(DemoServer):
+    """The demo market, counting the requests for each path."""
+
     def __init__(self) -> None:
         super().__init__()
         self.paths = Counter[str]()
@@ -190,7 +213,7 @@ class CountingServer(DemoServer):
 
 
 def usual_day() -> Iterator[str]:
-    """The demo's seven funds, on a day in the middle of a week."""
+    """The requests made for the demo's seven funds in the middle of a week, and the start-up of the light commands."""
     with open_rig() as rig, CountingServer() as server:
         settings = server.as_sources(tour.prepare(Settings(home=rig.folder)))
         with open_warehouse(settings):

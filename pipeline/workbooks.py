@@ -10,11 +10,12 @@ from typing import Any, NamedTuple
 MAX_INFLATED_MB = 256
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 256
+# A cell with a formula <f> and no stored result <v>. A text formula (t="str") may rightly have an empty one.
 FORMULA_WITHOUT_VALUE = re.compile(rb"<c (?![^>]*t=\"str\")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>")
 
 
 class UnreadableWorkbook(ValueError):
-    pass
+    """The file is damaged, too large or not calculated. The message says which, and the caller names the file."""
 
 
 class Percent(NamedTuple):
@@ -40,6 +41,7 @@ def read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
 
 
 def _check_archive(content: bytes) -> None:
+    """Refuse a file that would fill the memory, or whose formulas would be read as empty cells."""
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         if sum(member.file_size for member in archive.infolist()) > MAX_INFLATED_MB * 2**20:
             raise UnreadableWorkbook(f"it inflates past the limit of {MAX_INFLATED_MB} MB")
@@ -65,5 +67,6 @@ def _value(cell: Any) -> Any:
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
     number = Decimal(value) if isinstance(value, int) else Decimal(f"{value:.15g}")
-    # A quoted or escaped sign is only a suffix, and does not scale the number.
-    return Percent(number.scaleb(2)) if "%" in re.sub(r'"[^"]*"|\\.', "", cell.number_format or "") else number
+    # A quoted or escaped % is only a suffix, and does not scale the number.
+    format_codes = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    return Percent(number.scaleb(2)) if "%" in format_codes else number

@@ -13,6 +13,7 @@ SCHEMAS = ("store", "market", "fairnav")
 
 
 def back_up(warehouse: Warehouse, target: Path) -> None:
+    """Dump the warehouse to a new file, which gets its name only once it is complete."""
     if target.exists():
         raise FairnavError(f"{target} exists", "Name a new file; a backup is never overwritten.")
     unfinished = target.with_name(f"{target.name}.partial")
@@ -24,12 +25,11 @@ def back_up(warehouse: Warehouse, target: Path) -> None:
 
 
 def restore(warehouse: Warehouse, source: Path) -> None:
-    """Into a warehouse that holds nothing, and then up to this release's schema."""
+    """Load a backup into a warehouse that holds no data, and bring it to this release's schema."""
     with warehouse.transaction() as transaction:
         if stored_revision(transaction.connection):
-            if transaction.run(
-                "SELECT EXISTS (SELECT FROM store.batch) OR EXISTS (SELECT FROM store.version)"
-            ).scalar():
+            holds_data = "SELECT EXISTS (SELECT FROM store.batch) OR EXISTS (SELECT FROM store.version)"
+            if transaction.run(holds_data).scalar():
                 raise FairnavError(
                     "The warehouse already holds data", "Restore into a new FAIRNAV_HOME or an empty database."
                 )
@@ -40,6 +40,7 @@ def restore(warehouse: Warehouse, source: Path) -> None:
 
 
 def _run(warehouse: Warehouse, program: str, *arguments: str) -> None:
+    """Run one of PostgreSQL's client programs on the warehouse."""
     with warehouse.transaction() as transaction:
         server_major = int(transaction.run("SHOW server_version_num").scalar_one()) // 10_000
     # The password goes by the environment: a command line is open to every user of the machine.

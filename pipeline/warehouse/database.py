@@ -17,11 +17,22 @@ from pipeline.warehouse.migrations import migrate
 
 DRIVER = "postgresql+psycopg2"
 CONNECT_SECONDS = 10
+# The SQLSTATE codes, or classes of them, that mean trouble with the server or with our rights there.
+_SERVER_TROUBLE = (
+    "08",  # connection failed
+    "28",  # login refused
+    "3D",  # no such database
+    "53",  # out of disk, memory or connections
+    "57",  # shut down or cancelled
+    "58",  # input or output error
+    "42501",  # no privilege
+    "25006",  # read-only
+)
 _COPY_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
 
 
 class WarehouseDown(FairnavError):
-    """Nothing can be published, so unlike a missing input it ends the run."""
+    """The database cannot be reached or used. A missing input stops some holdings, but this ends the whole run."""
 
 
 @cache
@@ -30,10 +41,13 @@ def _statement(sql: str) -> TextClause:
 
 
 class Transaction:
+    """An open transaction, as `Warehouse.transaction` gives it."""
+
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
 
     def run(self, sql: str, **parameters: object) -> CursorResult[*tuple[Any, ...]]:
+        """Run SQL whose parameters are written as `:name`."""
         return self.connection.execute(_statement(sql), parameters)
 
     def lock(self, name: str) -> None:
@@ -41,6 +55,7 @@ class Transaction:
         self.run("SELECT pg_advisory_xact_lock(hashtextextended(:name, 0))", name=f"fairnav {name}")
 
     def copy(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+        """Insert many rows at once, with COPY."""
         lines = ["\t".join([_copy_text(value) for value in row]) for row in rows]
         if lines:
             with self.connection.connection.cursor() as cursor:  # type: ignore[attr-defined]
@@ -50,6 +65,7 @@ class Transaction:
 
 
 def _copy_text(value: object) -> str:
+    """A value in COPY's text format."""
     if value is None:
         return "\\N"
     if isinstance(value, str):
@@ -62,7 +78,16 @@ def to_json(value: object) -> str:
     return json.dumps(value, default=str, ensure_ascii=False)
 
 
+def _is_server_trouble(error: object) -> bool:
+    """False for an error that points to a bug of ours, such as bad SQL."""
+    if not isinstance(error, psycopg2.Error):
+        return False
+    return not error.pgcode or error.pgcode.startswith(_SERVER_TROUBLE)  # a failure to connect has no code
+
+
 class Warehouse:
+    """A pool of connections to one database. Get one from `open_warehouse`."""
+
     def __init__(self, url: URL) -> None:
         self.url = url
         self._engine = create_engine(
@@ -74,19 +99,19 @@ class Warehouse:
 
     @contextmanager
     def transaction(self, autocommit: bool = False) -> Iterator[Transaction]:
+        """Commits when the block ends, and rolls back on an error. Trouble with the server raises WarehouseDown."""
         engine = self._engine.execution_options(isolation_level="AUTOCOMMIT") if autocommit else self._engine
         try:
             with engine.begin() as connection:
                 yield Transaction(connection)
         except (exc.DBAPIError, psycopg2.Error) as error:
             cause = getattr(error, "orig", error)
-            # These codes speak of the server's state or of our rights there. Any other is our bug.
-            code = cause.pgcode if isinstance(cause, psycopg2.Error) else "not the driver's"
-            if code and not code.startswith(("08", "28", "3D", "53", "57", "58", "42501", "25006")):
+            if not _is_server_trouble(cause):
                 raise
             where = f"{self.url.host or 'the local socket'}/{self.url.database}"
+            first_line, *_ = str(cause).strip().splitlines()
             raise WarehouseDown(
-                f"The warehouse at {where} failed: {str(cause).strip().splitlines()[0]}",
+                f"The warehouse at {where} failed: {first_line}",
                 "Nothing was half published. Check PostgreSQL and FAIRNAV_DATABASE_URL, then run again.",
             ) from None
 
@@ -102,6 +127,7 @@ class Warehouse:
 
 
 def external_url(given: str) -> URL:
+    """FAIRNAV_DATABASE_URL, checked, and set to our driver."""
     try:
         url = make_url(given)
     except (exc.ArgumentError, ValueError):
@@ -117,11 +143,15 @@ def external_url(given: str) -> URL:
 
 @contextmanager
 def embedded_server(settings: Settings) -> Iterator[URL]:
+    """The URL of the home folder's own PostgreSQL, which runs for at least as long as the block."""
     server = embedded.EmbeddedServer(settings.home)
     try:
         server.acquire()
         yield URL.create(
-            DRIVER, embedded.USER, database="postgres", query={"host": str(server.socket_folder), "port": "5432"}
+            DRIVER,
+            embedded.USER,
+            database="postgres",
+            query={"host": str(server.socket_folder), "port": str(embedded.PORT)},
         )
     finally:
         server.release()
@@ -129,12 +159,12 @@ def embedded_server(settings: Settings) -> Iterator[URL]:
 
 @contextmanager
 def open_warehouse(settings: Settings, migrated: bool = True) -> Iterator[Warehouse]:
+    """The external database if one is set, or else the embedded one; by default brought to this release's schema."""
     with ExitStack() as stack:
-        url = (
-            external_url(settings.database_url)
-            if settings.database_url
-            else stack.enter_context(embedded_server(settings))
-        )
+        if settings.database_url:
+            url = external_url(settings.database_url)
+        else:
+            url = stack.enter_context(embedded_server(settings))
         warehouse = Warehouse(url)
         stack.callback(warehouse.close)
         if migrated:

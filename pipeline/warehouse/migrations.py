@@ -7,30 +7,38 @@ from pipeline.errors import FairnavError
 
 
 def revisions() -> list[str]:
+    """The numbers that begin the names of the files in sql/, oldest first."""
     return sorted(path.name.partition("_")[0] for path in bundled.folder("sql").glob("*.sql"))
 
 
+def latest_revision() -> str:
+    """The schema of this release."""
+    return max(revisions())
+
+
 def stored_revision(connection: Connection) -> str | None:
+    """The warehouse's schema, or None for a blank database."""
     # The catalogue is open to a reader who has no rights in the schema itself.
     exists = "SELECT EXISTS (SELECT FROM pg_tables WHERE schemaname = 'store' AND tablename = 'alembic_version')"
-    return (
-        connection.scalar(text("SELECT version_num FROM store.alembic_version"))
-        if connection.scalar(text(exists))
-        else None
-    )
+    if not connection.scalar(text(exists)):
+        return None
+    revision: str | None = connection.scalar(text("SELECT version_num FROM store.alembic_version"))
+    return revision
 
 
 def require_known(stored: str | None) -> None:
+    """Refuse a warehouse that a later release has migrated."""
     if stored is not None and stored not in revisions():
         raise FairnavError(
-            f"The warehouse has schema {stored}, which is newer than fairnav {__version__} knows ({revisions()[-1]})",
+            f"The warehouse has schema {stored}, which is newer than fairnav {__version__} knows ({latest_revision()})",
             "Upgrade fairnav.",
         )
 
 
 def migrate(connection: Connection, target: str | None = None) -> None:
-    """Runs in the caller's transaction, so a migration is whole or absent."""
-    target, stored = target or revisions()[-1], stored_revision(connection)
+    """Upgrade to `target`, by default the latest. It runs in the caller's transaction, so it is all or nothing."""
+    target = target or latest_revision()
+    stored = stored_revision(connection)
     if stored == target:
         return
     require_known(stored)
@@ -46,6 +54,7 @@ def migrate(connection: Connection, target: str | None = None) -> None:
 
 
 def grant_reading(connection: Connection, role: str) -> None:
+    """Let a role read the public views, including those that later releases add."""
     if not connection.scalar(text("SELECT EXISTS (SELECT FROM pg_roles WHERE rolname = :role)"), {"role": role}):
         raise FairnavError(f"The database has no role '{role}'", "Create it first.")
     name = connection.dialect.identifier_preparer.quote_identifier(role)
@@ -56,7 +65,7 @@ def grant_reading(connection: Connection, role: str) -> None:
 
 
 def run_sql(revision: str) -> None:
-    """The body of every Alembic revision."""
+    """Run a revision's file in sql/. Every Alembic revision does only this."""
     from alembic import op
 
     (path,) = bundled.folder("sql").glob(f"{revision}_*.sql")
