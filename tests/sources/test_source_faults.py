@@ -1,6 +1,5 @@
 """Under any fault of a source the outcome is the right NAV, or none with a clear message; and the next run mends it."""
 
-
 import pytest
 
 from pipeline.errors import Unavailable
