@@ -54,12 +54,12 @@ class CommaUse(NamedTuple):
     @classmethod
     def of(cls, cells: Iterable[Any], delimiter: str) -> "CommaUse":
         texts = {_bare_number(cell)[1] for cell in set(cells) if isinstance(cell, str) and not cell.isdigit()}
-        marked = [each for each in texts if not EITHER_WAY.fullmatch(each)]
-        clear = [each for each in marked if "," in each or each.count(".") > 1]
+        marked = [number for number in texts if not EITHER_WAY.fullmatch(number)]
+        clear = [number for number in marked if "," in number or number.count(".") > 1]
         return cls(
-            decimal=any(PLAIN_NUMBER.fullmatch(each) or POINT_GROUPED.fullmatch(each) for each in clear),
-            thousands=any(COMMA_GROUPED.fullmatch(each) for each in clear),
-            point_in_doubt=delimiter == ";" and not any(re.search(r"\.\d+$", each) for each in marked),
+            decimal=any(PLAIN_NUMBER.fullmatch(number) or POINT_GROUPED.fullmatch(number) for number in clear),
+            thousands=any(COMMA_GROUPED.fullmatch(number) for number in clear),
+            point_in_doubt=delimiter == ";" and not any(re.search(r"\.\d+$", number) for number in marked),
         )
 
 

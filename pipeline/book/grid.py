@@ -78,7 +78,9 @@ def layouts(content: bytes, name: str) -> Iterable[Layout]:
     text = re.sub(r"\r+\n|\r", "\n", decode(content, name))
     if text.count("\n") > MAX_ROWS:
         raise BookError(f"{name}: it has more than {MAX_ROWS:,} rows")
-    return (Layout(None, _top(text, each), _text_rows(text, each, name), each) for each in DELIMITERS)
+    return (
+        Layout(None, _top(text, delimiter), _text_rows(text, delimiter, name), delimiter) for delimiter in DELIMITERS
+    )
 
 
 def _top(text: str, delimiter: str) -> Iterator[NumberedRow]:

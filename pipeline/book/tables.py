@@ -151,7 +151,7 @@ def _read_cells(
 def _is_totals(row: Sequence[Any]) -> bool:
     """A line that says «Итого» and holds nothing else but figures and, at most, a currency."""
     words = [cell for cell in row if isinstance(cell, str) and re.search(r"[^\W\d]{2}", cells.UNIT.sub("", cell))]
-    return all(vocabulary.TOTALS.fullmatch(each) or len(each) == 3 for each in words)
+    return all(vocabulary.TOTALS.fullmatch(word) or len(word) == 3 for word in words)
 
 
 def _repeats(rows: Sequence[BookRow], unique: Sequence[str]) -> list[str]:
@@ -175,7 +175,7 @@ def _find_header(
     found, nearest = [], set[str]()
     for layout in layouts:
         for line, row in layout.top:
-            if not any(each in headings for cell in row for each in _spellings(cell)):
+            if not any(spelling in headings for cell in row for spelling in _spellings(cell)):
                 continue
             places = _places(row, columns)
             if required <= places.keys():
@@ -189,7 +189,7 @@ def _find_header(
         raise BookError(
             f"{name}: no row at the top is a header with the columns {', '.join(sorted(required))}; missing: {missing}"
         )
-    if len(sheets := [each[0].sheet for each in found if each[0].sheet]) > 1:
+    if len(sheets := [header[0].sheet for header in found if header[0].sheet]) > 1:
         raise BookError(f"{name}: the sheets {', '.join(sheets)} each hold such a table. Keep one")
     layout, (line, header), places = found[-1]
     _refuse_doubtful_headings(f"{name}, row {line}", header, columns, places)
@@ -207,7 +207,10 @@ def _places(row: Sequence[Any], columns: Sequence[Column]) -> dict[str, list[int
     spellings, places = [_spellings(cell) for cell in row], dict[str, list[int]]()
     for rank in range(max(len(vocabulary.headings(column.name)) for column in columns)):
         for column in columns:
-            headings, taken = vocabulary.headings(column.name), {at for each in places.values() for at in each}
+            headings, taken = (
+                vocabulary.headings(column.name),
+                {at for positions in places.values() for at in positions},
+            )
             if column.name not in places and rank < len(headings):
                 matches = [at for at, each in enumerate(spellings) if headings[rank] in each and at not in taken]
                 places.update({column.name: matches} if matches else {})
@@ -225,7 +228,7 @@ def _refuse_doubtful_headings(
         if column.name not in places
         for heading in vocabulary.headings(column.name)
     }
-    used = {at for each in places.values() for at in each}
+    used = {at for positions in places.values() for at in positions}
     for at, cell in enumerate(header):
         if at not in used and (close := get_close_matches(_spellings(cell)[0], absent, n=1, cutoff=0.85)):
             problems.append(

@@ -5,12 +5,12 @@ from pipeline.holdings.deposits.kind import Deposits
 from pipeline.holdings.kind import HoldingKind
 from pipeline.holdings.payables import Payable
 from pipeline.holdings.reserve import Reserve
-from pipeline.holdings.securities import Securities
+from pipeline.holdings.securities import SecurityHoldings
 from pipeline.records.cells import BookRow
 from pipeline.rules.step import Step
 
 # In the order of their lines in a NAV.
-KINDS: list[HoldingKind] = [Securities(), Deposits(), Cash(), Receivable(), Payable(), Reserve()]
+KINDS: list[HoldingKind] = [SecurityHoldings(), Deposits(), Cash(), Receivable(), Payable(), Reserve()]
 
 
 def by_name() -> dict[str, HoldingKind]:

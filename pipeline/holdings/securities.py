@@ -20,7 +20,7 @@ from pipeline.rules.steps import SECURITY_METHODS
 FELL_DUE = Message("fell_due", "The payment fell due after the date of the statement.")
 
 
-class Securities(HoldingKind):
+class SecurityHoldings(HoldingKind):
     name = translatable("security")
     other_names = "ценная бумага; ценные бумаги; бумага; цб; облигация; облигации; акция; акции; bond; share"
     statement_columns = ("quantity",)
@@ -46,7 +46,7 @@ class Securities(HoldingKind):
 
 
 def security_rows(statement: Statement) -> list[HoldingRow]:
-    return [row for row in statement.rows if row.kind == Securities.name and row.quantity]
+    return [row for row in statement.rows if row.kind == SecurityHoldings.name and row.quantity]
 
 
 def _payments_due(fund: FundOnDate, code: str, bond: Security, quantity: Decimal) -> Iterator[Position]:

@@ -56,16 +56,16 @@ def repayment_shares(bond: Bond, horizon: Horizon) -> dict[date, Decimal]:
 
 
 def _planned_repayments(bond: Bond) -> tuple[Decimal, dict[date, Decimal]]:
-    future = [each for each in bond.repayments if each.day > bond.on]
+    future = [repayment for repayment in bond.repayments if repayment.day > bond.on]
     planned: dict[date, Decimal] = {}
-    for each in future:
-        planned[each.day] = planned.get(each.day, ZERO) + (each.amount or ZERO)
+    for repayment in future:
+        planned[repayment.day] = planned.get(repayment.day, ZERO) + (repayment.amount or ZERO)
     if bond.is_indexed:
         return _planned_indexed_repayments(bond, planned)
     if bond.security.mortgage:
         # A mortgage bond's repayment counts as set only on its own date (Lider 4.2.1).
         return bond.face, {}
-    if future and all(each.amount is not None for each in future) and sum(planned.values()) != bond.face:
+    if future and all(repayment.amount is not None for repayment in future) and sum(planned.values()) != bond.face:
         raise CannotModel(
             f"The schedule's future repayments add up to {sum(planned.values())}, but the face is {bond.face}",
             SCHEDULE_REMEDY,
@@ -76,7 +76,7 @@ def _planned_repayments(bond: Bond) -> tuple[Decimal, dict[date, Decimal]]:
 def _planned_indexed_repayments(bond: Bond, planned: dict[date, Decimal]) -> tuple[Decimal, dict[date, Decimal]]:
     if bond.book_schedule:
         return bond.unindexed_face(bond.on), planned
-    if any(each.day <= bond.on for each in bond.repayments):
+    if any(repayment.day <= bond.on for repayment in bond.repayments):
         raise CannotModel(
             "MOEX shows this linker's past repayments indexed, so their shares of the face are not known",
             "Give the schedule in schedules.csv, with amounts before indexation.",

@@ -50,7 +50,7 @@ def from_exchange(batch: Batch[ScheduleEvent], issue_date: date | None) -> Sched
 def from_book(rows: Iterable[ScheduleRow], on: date) -> Schedule:
     """Before a row is known, an offer does not exist and a payment has a date but no figures."""
     events = []
-    for row in sorted(rows, key=lambda each: each.date):
+    for row in sorted(rows, key=lambda row: row.date):
         if not row.known_from or row.known_from <= on:
             events.append(ScheduleEvent(row.event, row.date, row.start, row.amount, row.rate_pct, row.price_pct))
         elif row.event not in OFFERS:

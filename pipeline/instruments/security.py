@@ -103,7 +103,7 @@ def resolve(market: Market, code: str) -> Security:
         otc = MainMarket.INTERNATIONAL_OTC if row.foreign or unlisted.foreign else MainMarket.RUSSIAN_OTC
         return _corrected(replace(unlisted, main_market=otc), row)
     security = _from_card(market.batch(data.CARDS, code).rows[0])
-    row = next((market.book.securities[each] for each in security.ids if each in market.book.securities), None)
+    row = next((market.book.securities[alias] for alias in security.ids if alias in market.book.securities), None)
     return _corrected(security, row) if row else security
 
 

@@ -37,9 +37,9 @@ class FlowArrays:
     @classmethod
     def of(cls, instruments: Sequence[Payments]) -> "FlowArrays":
         return cls(
-            years=np.array([day for each in instruments for day in each.days], dtype=float) / DAYS_IN_YEAR,
-            amounts=np.array([float(amount) for each in instruments for amount in each.amounts]),
-            counts=np.array([len(each.days) for each in instruments], dtype=np.intp),
+            years=np.array([day for payments in instruments for day in payments.days], dtype=float) / DAYS_IN_YEAR,
+            amounts=np.array([float(amount) for payments in instruments for amount in payments.amounts]),
+            counts=np.array([len(payments.days) for payments in instruments], dtype=np.intp),
         )
 
     @cached_property

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from pipeline.errors import BookError
 from pipeline.holdings import registry
-from pipeline.holdings.securities import Securities
+from pipeline.holdings.securities import SecurityHoldings
 from pipeline.maths.rounding import NO_MONEY, ZERO, round_money
 from pipeline.nav.break_causes import likely_cause
 from pipeline.records.names import party_name
@@ -103,7 +103,7 @@ def _match(nav: Nav, rows: Sequence[ReportedRow]) -> tuple[dict[tuple[str, str, 
 
 def _unmatched_breaks(ours: Sequence[Position], theirs: Sequence[ReportedRow]) -> Iterator[Break]:
     """The two sides name accounts and debts differently, so those that match no name are compared in total by kind."""
-    pooled = {line.kind for line in ours} & {row.kind for row in theirs if row.kind} - {Securities.name}
+    pooled = {line.kind for line in ours} & {row.kind for row in theirs if row.kind} - {SecurityHoldings.name}
     for kind in sorted(pooled):
         own, other = [line for line in ours if line.kind == kind], [row for row in theirs if row.kind == kind]
         is_liability = _is_usually_liability(kind)

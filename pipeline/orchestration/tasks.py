@@ -26,20 +26,20 @@ from pipeline.stages.job import Job, ReadyFund, Request, open_job
 from pipeline.stages.publish import Published, value_and_publish
 from pipeline.warehouse import batches, versions
 
-Message = dict[str, Any]  # what travels between tasks, as JSON
+RunMessage = dict[str, Any]  # what travels between tasks, as JSON
 
 
-def _to_message(request: Request) -> Message:
+def _to_message(request: Request) -> RunMessage:
     moments = {name: getattr(request, name).isoformat() for name in ("first", "last", "started_at")}
     return asdict(request) | moments | {"funds": list(request.funds)}
 
 
 @contextmanager
-def _job_for(message: Message | None, fund_id: str | None = None) -> Iterator[Job]:
+def _job_for(message: RunMessage | None, fund_id: str | None = None) -> Iterator[Job]:
     """Open the job that `choose_dates` described, for all its funds or for one."""
     if message is None:
         raise FairnavError("The run has no dates", "See the log of choose_dates.")
-    moments: Message = {name: date.fromisoformat(message[name]) for name in ("first", "last")}
+    moments: RunMessage = {name: date.fromisoformat(message[name]) for name in ("first", "last")}
     moments["started_at"] = datetime.fromisoformat(message["started_at"])
     request = Request(**(message | moments))
     with open_job(Settings.from_environment(), replace(request, funds=[fund_id]) if fund_id else request) as job:
@@ -88,7 +88,7 @@ def capture(logical_date: datetime | None, is_scheduled: bool) -> list[str] | No
 
 def choose_dates(
     params: Mapping[str, Any], logical_date: datetime | None, is_unfinished: Callable[[datetime], bool] | None
-) -> Message | None:
+) -> RunMessage | None:
     """The run's dates and options, for the later tasks.
 
     None if there is nothing to do: no day of the run is a working or a trading day, or no date is stale.
@@ -117,7 +117,7 @@ def _is_past_waiting(job: Job) -> bool:
     )
 
 
-def market_is_ready(message: Message) -> bool:
+def market_is_ready(message: RunMessage) -> bool:
     """Whether the exchange has published the run's days.
 
     Past the deadline it is true regardless: the run goes on, and the stages name whatever is missing.
@@ -133,7 +133,7 @@ def market_is_ready(message: Message) -> bool:
     return True
 
 
-def ingest(message: Message, source: str) -> TextRows:
+def ingest(message: RunMessage, source: str) -> TextRows:
     """Fetch and validate one source's data, and show the checks."""
     with _job_for(message) as job:
         ingested = ingest_stage.ingest(ingest_stage.Plan(job), source)
@@ -144,7 +144,7 @@ def ingest(message: Message, source: str) -> TextRows:
     return shown
 
 
-def analyse(message: Message) -> dict[str, TextRows]:
+def analyse(message: RunMessage) -> dict[str, TextRows]:
     """Work out and show the spreads and implied inflation under every rulebook in use."""
     shown = {}
     problems: list[FairnavError] = []
@@ -158,13 +158,13 @@ def analyse(message: Message) -> dict[str, TextRows]:
     return shown
 
 
-def price_centre(message: Message) -> None:
+def price_centre(message: RunMessage) -> None:
     """Run the price centre, if the settings or a rulebook call for it."""
     with _job_for(message) as job:
         _raise_any(list(price_centre_where_wanted(job)))
 
 
-def list_funds(message: Message) -> list[dict[str, str]]:
+def list_funds(message: RunMessage) -> list[dict[str, str]]:
     """The id and name of every fund that is due. One whose files are broken is listed too, to fail in its own task."""
     with _job_for(message) as job:
         due: set[str] = set()
@@ -177,7 +177,7 @@ def list_funds(message: Message) -> list[dict[str, str]]:
     return [{"id": fund_id, "name": name} for fund_id, name in names.items()]
 
 
-def statement_is_ready(message: Message, fund_id: str) -> bool:
+def statement_is_ready(message: RunMessage, fund_id: str) -> bool:
     """Whether the fund has a statement of the run's last day, or the deadline has passed.
 
     A fund that may carry an older statement waits too, since carrying is only the fall-back.
@@ -194,7 +194,7 @@ def statement_is_ready(message: Message, fund_id: str) -> bool:
         return not is_late
 
 
-def publish(message: Message, fund_id: str) -> TextRows:
+def publish(message: RunMessage, fund_id: str) -> TextRows:
     """Value and publish one fund on the run's dates. The task fails if any date is not published."""
     with _job_for(message, fund_id) as job:
         outcomes = list(value_and_publish(job))
@@ -212,7 +212,7 @@ def publish(message: Message, fund_id: str) -> TextRows:
     return shown
 
 
-def write_reports(message: Message, fund_id: str, published: Sequence[Mapping[str, str]]) -> Message | None:
+def write_reports(message: RunMessage, fund_id: str, published: Sequence[Mapping[str, str]]) -> RunMessage | None:
     """Store each date's page and workbook. Returns the last date's row, from which the UI's buttons get their link."""
     with _job_for(message, fund_id) as job, job.warehouse.transaction() as transaction:
         for row in published:

@@ -58,10 +58,10 @@ def number_axis(values: Sequence[float], language: Language) -> Axis:
     low, high = min(values), max(values)
     rough = (high - low) / TICKS or abs(high) / 100 or 1
     power = math.floor(math.log10(rough))
-    step = next(each * 10.0**power for each in (1, 2, 5, 10) if each * 10.0**power >= rough)
-    ticks = [each * step for each in range(math.floor(low / step), math.floor(high / step) + 2)]
+    step = next(base * 10.0**power for base in (1, 2, 5, 10) if base * 10.0**power >= rough)
+    ticks = [count * step for count in range(math.floor(low / step), math.floor(high / step) + 2)]
     places = max(0, -math.floor(math.log10(step) + 1e-9))
-    return Axis(ticks[0], ticks[-1], [(each, language.number(round(each, places), places)) for each in ticks])
+    return Axis(ticks[0], ticks[-1], [(tick, language.number(round(tick, places), places)) for tick in ticks])
 
 
 def category_axis(labels: Sequence[str]) -> Axis:
@@ -74,7 +74,7 @@ def _day_axis(days: Sequence[date | str], language: Language) -> Axis:
 
 
 def _chart(title: str, x_axis: Axis, series: Sequence[Series], language: Language) -> Chart:
-    return Chart(title, x_axis, number_axis([point.y for each in series for point in each.points], language), series)
+    return Chart(title, x_axis, number_axis([point.y for line in series for point in line.points], language), series)
 
 
 def history_charts(report: Report, t: Language) -> list[Chart]:
@@ -100,10 +100,10 @@ def curve_chart(report: Report, t: Language) -> Chart | None:
     if not (rows := report.analysis.get("curve")):
         return None
     holdings = report.yield_points
-    longest = max([5.0, *(float(each.term_years) for each in holdings)])
+    longest = max([5.0, *(float(point.term_years) for point in holdings)])
     terms = CURVE_TICKS_YEARS[: bisect_left(CURVE_TICKS_YEARS, longest) + 1]
     # Most bonds are short, so the terms are spaced by their square roots.
-    x_axis = Axis(0, math.sqrt(max(longest, terms[-1])), [(math.sqrt(each), str(each)) for each in terms])
+    x_axis = Axis(0, math.sqrt(max(longest, terms[-1])), [(math.sqrt(years), str(years)) for years in terms])
     curve = [
         Point(math.sqrt(float(row["term_years"])), float(row["rate_pct"]))
         for row in rows
@@ -112,7 +112,7 @@ def curve_chart(report: Report, t: Language) -> Chart | None:
     ceiling = max(point.y for point in curve) + HIGHEST_SPREAD_SHOWN_PCT
     series = [Series(t("G-curve"), "line", 0, curve)]
     for level in (1, 2, 3):
-        own = [each for each in holdings if each.line.level == level]
+        own = [point for point in holdings if point.line.level == level]
         points = [
             Point(math.sqrt(years), float(pct), f"{line.name}: {t.number(pct, 2)}%")
             for line, years, pct in own

@@ -10,7 +10,7 @@ from pipeline.rules.rulebook import Rulebook
 
 def rules_in_force(rulebook: Rulebook, on: date) -> str:
     rules, edition = rulebook.in_force(on), rulebook.edition_of(on)
-    editions = ", ".join(str(each) for each in rulebook.edition_dates if each > date.min) or "none"
+    editions = ", ".join(str(start) for start in rulebook.edition_dates if start > date.min) or "none"
     wording = "the original text" if edition == date.min else f"the edition of {edition}"
     lines = [
         f"{rulebook.name}: {rules.title}",
@@ -39,7 +39,7 @@ def _mark(assumed: Mapping[str, str], path: str) -> str:
 def _table_lines(table: Mapping[str, Any], path: str, assumed: Mapping[str, str], indent: str) -> Iterator[str]:
     for key, value in table.items():
         own = f"{path}.{key}"
-        if isinstance(value, dict) and any(isinstance(each, dict) for each in value.values()):
+        if isinstance(value, dict) and any(isinstance(part, dict) for part in value.values()):
             yield f"{indent}{key}:{_mark(assumed, own)}"
             yield from _table_lines(value, own, assumed, indent + "  ")
         elif value is not None:

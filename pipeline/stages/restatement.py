@@ -44,8 +44,8 @@ def _changed_inputs(transaction: Transaction, old: Version, new: Version) -> lis
     ]
     old_batches, new_batches = (
         {
-            (each.dataset, each.key): each.id
-            for each in batches.summaries(transaction, versions.batch_ids(transaction, version))
+            (batch.dataset, batch.key): batch.id
+            for batch in batches.summaries(transaction, versions.batch_ids(transaction, version))
         }
         for version in (old, new)
     )
