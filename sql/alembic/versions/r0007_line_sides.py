@@ -1,6 +1,6 @@
 from pipeline.warehouse.migrations import run_sql
 
-revision, down_revision = "0006", "0005"
+revision, down_revision = "0007", "0006"
 
 
 def upgrade() -> None:
