@@ -3,10 +3,11 @@
 import time
 from collections.abc import Callable, Mapping
 from email.utils import parsedate_to_datetime
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple, NoReturn, TypeVar
 from urllib.parse import urlencode, urlsplit
 
 import requests
+import tenacity
 import urllib3
 
 from pipeline import __version__, clock
@@ -18,12 +19,15 @@ from pipeline.sources import tls
 Parsed = TypeVar("Parsed")
 
 LONGEST_WAIT_SECONDS = 60
-# A reply that trickles in never trips the time-out, so the whole of it gets this many time-outs' worth.
+# The time-out applies to each read, so a slow reply never trips it. A whole reply may take this many times as long.
 TIMEOUTS_PER_REPLY = 8
-RETRIED_STATUSES = {403, 408, 425, 429}  # and every 5xx; both sources sit behind a guard that answers 403 in passing
+# Every 5xx is retried too. 403 is here because the sources' DDoS protection sometimes answers with it for a moment.
+RETRIED_STATUSES = {403, 408, 425, 429}
 
 
 class Reply(NamedTuple):
+    """A source's raw answer, as it is archived."""
+
     request: str  # path and query, with no host or credentials
     body: bytes
 
@@ -43,7 +47,7 @@ class NoRows(BadReply):
 
 
 class TimedOut(BadReply):
-    pass
+    """The reply did not come, or did not end, in time."""
 
 
 class SourceDown(Unavailable):
@@ -55,20 +59,23 @@ class NotPublished(Unavailable):
 
 
 class HttpClient:
+    """Talks to one source. `variable` is the setting that holds its address, and is named in errors."""
+
     def __init__(self, base_url: str, variable: str, settings: Settings) -> None:
         self.replies: list[Reply] = []
         # Given each body as it arrives, whether or not it then parses.
         self.before_parsing: Callable[[Reply], None] | None = None
-        self.timed_out = False  # whether the last request ended so
+        self.timed_out = False  # whether the last request failed by a time-out
         self.uses_tls = urlsplit(base_url).scheme == "https"
         self._base_url = base_url
+        self._host = urlsplit(base_url).hostname
         self._variable = variable
         self._settings = settings
         self._last_request = -float("inf")
-        self._failing = False
+        self._failing = False  # whether the last request used up its attempts
         self._session = requests.Session()
         self._session.headers["User-Agent"] = f"fairnav/{__version__}"
-        self._session.trust_env = urlsplit(base_url).hostname not in ("127.0.0.1", "localhost", "::1")
+        self._session.trust_env = self._host not in ("127.0.0.1", "localhost", "::1")
         if settings.ca_bundle and self.uses_tls:
             self._session.mount("https://", tls.WithExtraRoots(settings.ca_bundle))
 
@@ -85,40 +92,65 @@ class HttpClient:
     ) -> Parsed:
         """The parsed reply. Only a reply that parses joins `replies`, to be archived."""
         request = f"{path}?{urlencode(query)}" if query else path
-        attempt = empty_replies = 0
         self.timed_out = False
-        while True:
-            attempt += 1
-            try:
-                body = self._send(request, post, headers)
-                if self.before_parsing:
-                    self.before_parsing(Reply(request, body))
-                parsed = _parse(parse, body)
-            except NoRows as error:
-                self._failing, empty_replies = False, empty_replies + 1
-                if empty_replies == 2:
-                    raise NotPublished(str(error), "Run again once it is published.") from None
-            except BadReply as error:
-                self._wait_or_give_up(error, attempt - empty_replies)
-            else:
-                self._failing = False
-                self.replies.append(Reply(request, body))
-                return parsed
+        was_empty_before = False
 
-    def _wait_or_give_up(self, error: BadReply, attempt: int) -> None:
+        def attempt() -> Parsed:
+            """The first empty reply is asked for again at once, and does not count as a failed attempt."""
+            nonlocal was_empty_before
+            try:
+                return self._send_and_parse(request, parse, post, headers)
+            except NoRows as error:
+                self._failing = False
+                if was_empty_before:
+                    raise NotPublished(str(error), "Run again once it is published.") from None
+                was_empty_before = True
+            return attempt()
+
+        retrying = tenacity.Retrying(
+            retry=tenacity.retry_if_exception_type(BadReply),
+            wait=self._seconds_to_wait,
+            stop=self._should_give_up,
+            before_sleep=self._log_retry,
+            retry_error_callback=self._give_up,
+        )
+        return retrying(attempt)
+
+    def _seconds_to_wait(self, state: tenacity.RetryCallState) -> float:
+        """The wait doubles with each attempt, and is never shorter than the source's Retry-After."""
+        back_off = tenacity.wait_exponential(multiplier=self._settings.retry_delay, max=LONGEST_WAIT_SECONDS)
+        return max(back_off(state), _bad_reply(state).wait_seconds)
+
+    def _should_give_up(self, state: tenacity.RetryCallState) -> bool:
+        error = _bad_reply(state)
         allowed = self._settings.request_attempts
-        if self._failing:  # the last request used up its attempts: do not spend as long on every one that follows
+        if self._failing:  # the source seems to be down, so do not spend as long on every further request
             allowed = 1 if isinstance(error, TimedOut) else min(allowed, 2)
-        if error.final or attempt >= allowed or error.wait_seconds > LONGEST_WAIT_SECONDS:
-            self._failing, self.timed_out = not error.final, isinstance(error, TimedOut)
-            host = urlsplit(self._base_url).hostname
-            raise SourceDown(
-                f"{host} {error} ({attempt} {'attempt' if attempt == 1 else 'attempts'})",
-                error.remedy or f"Run again later; if it lasts, check the network and {self._variable}.",
-            ) from None
-        seconds = max(error.wait_seconds, min(self._settings.retry_delay * 2 ** (attempt - 1), LONGEST_WAIT_SECONDS))
-        log.info("%s %s; trying again in %.1f s", urlsplit(self._base_url).hostname, error, seconds)
-        time.sleep(seconds)
+        return error.final or state.attempt_number >= allowed or error.wait_seconds > LONGEST_WAIT_SECONDS
+
+    def _log_retry(self, state: tenacity.RetryCallState) -> None:
+        log.info("%s %s; trying again in %.1f s", self._host, _bad_reply(state), state.upcoming_sleep)
+
+    def _give_up(self, state: tenacity.RetryCallState) -> NoReturn:
+        error = _bad_reply(state)
+        self._failing = not error.final
+        self.timed_out = isinstance(error, TimedOut)
+        attempts = "1 attempt" if state.attempt_number == 1 else f"{state.attempt_number} attempts"
+        raise SourceDown(
+            f"{self._host} {error} ({attempts})",
+            error.remedy or f"Run again later; if it lasts, check the network and {self._variable}.",
+        ) from None
+
+    def _send_and_parse(
+        self, request: str, parse: Callable[[bytes], Parsed], post: bytes | None, headers: Mapping[str, str] | None
+    ) -> Parsed:
+        reply = Reply(request, self._send(request, post, headers))
+        if self.before_parsing:
+            self.before_parsing(reply)
+        parsed = _parse(parse, reply.body)
+        self._failing = False
+        self.replies.append(reply)
+        return parsed
 
     def _send(self, request: str, post: bytes | None, headers: Mapping[str, str] | None) -> bytes:
         time.sleep(max(0.0, self._last_request + self._settings.request_interval - time.monotonic()))
@@ -149,7 +181,8 @@ class HttpClient:
             raise BadReply("refused or dropped the connection") from None
 
     def _read(self, response: requests.Response) -> bytes:
-        body, deadline = bytearray(), time.monotonic() + TIMEOUTS_PER_REPLY * self._settings.request_timeout
+        body = bytearray()
+        deadline = time.monotonic() + TIMEOUTS_PER_REPLY * self._settings.request_timeout
         while chunk := response.raw.read1(2**16, decode_content=True):
             body += chunk
             if len(body) > self._settings.max_reply_mb * 2**20:
@@ -159,7 +192,15 @@ class HttpClient:
         return bytes(body)
 
 
+def _bad_reply(state: tenacity.RetryCallState) -> BadReply:
+    """What was wrong with the attempt that has just failed."""
+    error = state.outcome.exception() if state.outcome else None
+    assert isinstance(error, BadReply)
+    return error
+
+
 def is_web_page(body: bytes) -> bool:
+    """Whether the body is HTML, such as a proxy's or a DDoS filter's page in place of the data."""
     return body.lstrip()[:14].lower().startswith((b"<html", b"<!doctype html"))
 
 

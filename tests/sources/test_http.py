@@ -15,7 +15,7 @@ import requests
 from pipeline.errors import UsageError
 from pipeline.settings import Settings
 from pipeline.sources import http
-from pipeline.sources.http import HttpClient, SourceDown
+from pipeline.sources.http import HttpClient, NoRows, NotPublished, SourceDown
 
 GOOD = (200, {}, b'{"answer": 42}')
 
@@ -70,6 +70,30 @@ def test_retries_back_off_and_only_the_good_reply_is_kept(server, waits):
     assert answer(moex) == 42
     assert waits == [0.5, 1, 2]
     assert moex.replies == [("/path?a=1", GOOD[2])]
+
+
+def test_each_retry_is_logged_and_no_wait_is_longer_than_a_minute(server, waits, caplog):
+    caplog.set_level("INFO", "fairnav")
+    assert answer(client(server, (503, {}, b""), (503, {}, b""), GOOD, retry_delay=40)) == 42
+    assert waits == [40, 60]
+    assert caplog.messages == [
+        "127.0.0.1 answered with status 503; trying again in 40.0 s",
+        "127.0.0.1 answered with status 503; trying again in 60.0 s",
+    ]
+
+
+def test_an_empty_reply_is_asked_for_once_more_at_once_and_costs_no_attempt(server, waits):
+    def parse(body):
+        if not body:
+            raise NoRows("the reply has no rows")
+        return json.loads(body)["answer"]
+
+    empty, down = (200, {}, b""), (503, {}, b"")
+    moex = client(server, empty, down, GOOD, empty, down, empty, GOOD, request_attempts=2)
+    assert moex.fetch("/path", {}, parse) == 42
+    with pytest.raises(NotPublished, match="the reply has no rows"):
+        moex.fetch("/path", {}, parse)
+    assert (server.served, waits) == (6, [0.5, 0.5])
 
 
 def test_retry_after_is_obeyed_unless_it_is_too_long(server, waits):
