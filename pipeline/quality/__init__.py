@@ -1,4 +1,4 @@
-"""Great Expectations at the door. Importing it takes seconds, so import this package only to validate a batch."""
+"""Checks on downloaded data, run by Great Expectations. Only `validator` imports it, which takes seconds."""
 
 import os
 

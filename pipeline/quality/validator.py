@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from functools import cache
 from typing import Any, get_args, get_type_hints
 
@@ -13,16 +14,17 @@ from great_expectations.data_context.types.base import (
     ProgressBarsConfig,
 )
 
-from pipeline.market.completeness import has_shrunk, missing_subjects
-from pipeline.quality.suites import KEY, SUITES
-from pipeline.records import market as data
-from pipeline.records.market import CheckResult, Dataset, Severity
+from pipeline.quality.checks import KEY, Check, Suite
+from pipeline.records.market import CheckResult, Dataset
 
 RESULT_FORMAT = {"result_format": "COMPLETE", "return_unexpected_index_query": False, "partial_unexpected_count": 0}
+
+RowsByKey = Mapping[str, Sequence[Any]]
 
 
 @cache
 def context() -> Any:
+    """A Great Expectations context that keeps nothing on disk and sends no telemetry."""
     config = DataContextConfig(
         store_backend_defaults=InMemoryStoreBackendDefaults(init_temp_docs_sites=False),
         analytics_enabled=False,
@@ -41,72 +43,89 @@ def _batch_definition() -> Any:
     )
 
 
-def _frame(dataset: Dataset[Any], batches: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
-    frame = pd.DataFrame(
-        [row for rows in batches.values() for row in rows], columns=dataset.row_type._fields, dtype=object
-    )
-    for column, hint in get_type_hints(dataset.row_type).items():
-        if {each.__name__ for each in get_args(hint) or (hint,)} & {"Decimal", "int"}:
-            frame[column] = frame[column].astype(float)
-    frame[KEY] = [key for key, rows in batches.items() for _ in rows]
-    return frame
-
-
-def validate(
-    dataset: Dataset[Any], batches: Mapping[str, Sequence[Any]], previous: Mapping[str, Sequence[Any]]
+def run_suite(
+    dataset: Dataset[Any], suite: Suite, batches: RowsByKey, days_before: RowsByKey
 ) -> dict[str, list[CheckResult]]:
-    """Each key's results. `previous` gives a key the rows of the day before, where they are known."""
+    """Each key's results. `days_before` gives a key the rows of the day before, where they are known."""
+    results: dict[str, list[CheckResult]] = {key: [] for key in batches}
     # A market that was shut has no rows to check.
     with_rows = {key: rows for key, rows in batches.items() if rows}
-    results = _run_suite(dataset, with_rows, previous) if with_rows else {}
-    if dataset in (data.BOND_RESULTS, data.SHARE_RESULTS, data.INDICES):
-        # An expectation can only name rows that are there.
+    if not with_rows:
+        return results
+
+    frame = _frame_to_check(dataset, suite, with_rows, days_before)
+    failed_rows = _run_checks(dataset.name, suite.checks, frame)
+    for check in suite.checks:
+        failed_by_key = {}
+        for key, failed in frame.loc[failed_rows[check.name]].groupby(KEY):
+            failed_by_key[key] = failed
+        for key in with_rows:
+            results[key].append(_result(check, failed_by_key.get(key)))
+    for missing_row_check in suite.missing_row_checks:
         for key, rows in with_rows.items():
-            missing = sorted(missing_subjects(rows, previous.get(key, ())))
-            results[key].append(CheckResult(data.NOTHING_IS_MISSING, Severity.WARNING, len(missing), missing))
-            if dataset is not data.INDICES:
-                lost = len(missing) if has_shrunk(rows, previous.get(key, ())) else 0
-                results[key].append(CheckResult(data.HAS_NOT_SHRUNK, Severity.WARNING, lost))
-    return {key: results.get(key, []) for key in batches}
-
-
-def _run_suite(
-    dataset: Dataset[Any], batches: Mapping[str, Sequence[Any]], previous: Mapping[str, Sequence[Any]]
-) -> dict[str, list[CheckResult]]:
-    suite = SUITES[dataset]
-    groups = [{key: rows} for key, rows in batches.items()] if dataset.daily else [dict(batches)]
-    frames = []
-    for group in groups:
-        frames.append(_frame(dataset, group))
-        if suite.derive:
-            before = previous.get(next(iter(group)))
-            suite.derive(frames[-1], _frame(dataset, {"": before}) if before else None)
-    frame = pd.concat(frames, ignore_index=True)
-
-    checks, definition = suite.checks(), _batch_definition()
-    for check in checks:
-        check.expectation.meta = {"name": check.name}
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the library's own deprecations are nothing a user can act on
-        expectations = gx.ExpectationSuite(dataset.name, [check.expectation for check in checks])
-        outcome = definition.get_batch({"dataframe": frame}).validate(expectations, result_format=RESULT_FORMAT)
-    by_name = {result.expectation_config.meta["name"]: result for result in outcome.results}
-
-    subject_column = "secid" if "secid" in frame else "currency" if "currency" in frame else KEY
-    results: dict[str, list[CheckResult]] = {key: [] for key in batches}
-    for check in checks:
-        failed = dict(iter(frame.loc[_failed_rows(by_name[check.name])].groupby(KEY)))
-        for key, own in results.items():
-            if (rows := failed.get(key)) is None:
-                own.append(CheckResult(check.name, check.severity, 0))
-                continue
-            subjects = list(rows[subject_column])
-            boards = sorted(set(zip(subjects, rows["board"], strict=True))) if "board" in rows else []
-            own.append(CheckResult(check.name, check.severity, len(subjects), sorted(set(subjects)), boards))
+            results[key].append(missing_row_check(rows, days_before.get(key, ())))
     return results
 
 
+def _frame_to_check(dataset: Dataset[Any], suite: Suite, batches: RowsByKey, days_before: RowsByKey) -> pd.DataFrame:
+    """All the batches in one table, with the suite's computed columns."""
+    if not dataset.daily:
+        frame = _frame(dataset, batches)
+        if suite.add_columns:
+            suite.add_columns(frame, None)
+        return frame
+    frames = []
+    for key, rows in batches.items():
+        frame = _frame(dataset, {key: rows})
+        if suite.add_columns:
+            earlier_rows = days_before.get(key)
+            suite.add_columns(frame, _frame(dataset, {"": earlier_rows}) if earlier_rows else None)
+        frames.append(frame)
+    return pd.concat(frames, ignore_index=True)
+
+
+def _frame(dataset: Dataset[Any], batches: RowsByKey) -> pd.DataFrame:
+    """Numbers become floats, with NaN for an empty one. That is exact enough for a check."""
+    all_rows: list[Any] = []
+    keys: list[str] = []
+    for key, rows in batches.items():
+        all_rows += rows
+        keys += [key] * len(rows)
+    frame = pd.DataFrame(all_rows, columns=dataset.row_type._fields, dtype=object)
+    for column, hint in get_type_hints(dataset.row_type).items():
+        types = get_args(hint) or (hint,)
+        if Decimal in types or int in types:
+            frame[column] = frame[column].astype(float)
+    frame[KEY] = keys
+    return frame
+
+
+def _run_checks(suite_name: str, checks: Sequence[Check], frame: pd.DataFrame) -> dict[str, list[int]]:
+    """The numbers of the rows that fail each check, by the check's name."""
+    expectations = []
+    for check in checks:
+        expectation_class = getattr(gx.expectations, check.expectation)
+        expectations.append(expectation_class(**check.arguments, meta={"name": check.name}))
+    batch_definition = _batch_definition()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the library's own deprecations are nothing a user can act on
+        suite = gx.ExpectationSuite(suite_name, expectations)
+        outcome = batch_definition.get_batch({"dataframe": frame}).validate(suite, result_format=RESULT_FORMAT)
+    return {result.expectation_config.meta["name"]: _failed_rows(result) for result in outcome.results}
+
+
+def _result(check: Check, failed: pd.DataFrame | None) -> CheckResult:
+    """A failed row is named by its security, else by its currency, else by the key of its batch."""
+    if failed is None:
+        return CheckResult(check.name, check.severity, 0)
+    subject_column = next(column for column in ("secid", "currency", KEY) if column in failed)
+    subjects = list(failed[subject_column])
+    boards = sorted(set(zip(subjects, failed["board"], strict=True))) if "board" in failed else []
+    return CheckResult(check.name, check.severity, len(subjects), sorted(set(subjects)), boards)
+
+
 def _failed_rows(result: Any) -> list[int]:
+    """The library returns an expectation's own crash as a result, which must not pass for a clean one."""
     rows: list[int] = result.result.get("unexpected_index_list") or []
     if len(rows) != result.result.get("unexpected_count") or bool(rows) == result.success:
         raise RuntimeError(

@@ -49,6 +49,8 @@ class DayResult(NamedTuple):
 
 
 class Quote(NamedTuple):
+    """A security's best bid and offer on one board at the close."""
+
     secid: str
     board: str
     bid: Decimal | None
@@ -61,6 +63,8 @@ class Quote(NamedTuple):
 
 
 class Trade(NamedTuple):
+    """One trade in a bond. The price is in percent of face."""
+
     secid: str
     board: str
     trade_number: int
@@ -70,6 +74,8 @@ class Trade(NamedTuple):
 
 
 class IndexValue(NamedTuple):
+    """An index at the close of a day. Only a bond index has a yield and a duration."""
+
     secid: str
     close: Decimal | None
     yield_pct: Decimal | None
@@ -136,17 +142,23 @@ class ScheduleEvent(NamedTuple):
 
 
 class DailyRate(NamedTuple):
+    """A day's RUONIA or key rate."""
+
     day: date
     rate_pct: Decimal
 
 
 class ExchangeRate(NamedTuple):
+    """The official rate that is in force from the date `effective`."""
+
     currency: str
     effective: date
     rub_per_unit: Decimal
 
 
 class RateTable(StrEnum):
+    """The Bank of Russia's tables of average bank rates."""
+
     DEPOSITS = "deposits"
     DEPOSITS_TOP_30 = "deposits_top_30"
     COMPANY_LOANS = "company_loans"
@@ -154,6 +166,8 @@ class RateTable(StrEnum):
 
 
 class TermBucket(StrEnum):
+    """The ranges of terms for which average bank rates are published."""
+
     TO_30_DAYS = "to_30_days"
     TO_90_DAYS = "to_90_days"
     TO_180_DAYS = "to_180_days"
@@ -172,6 +186,8 @@ class BankRate(NamedTuple):
 
 
 class TreasuryYield(NamedTuple):
+    """One point of the US Treasury's par yield curve."""
+
     day: date
     term_years: Decimal
     rate_pct: Decimal
@@ -193,27 +209,34 @@ class CentrePrice(NamedTuple):
 Row = TypeVar("Row", bound=tuple[Any, ...])
 
 
+def subject_of(row: tuple[Any, ...]) -> str:
+    """The security, index or currency that a row is about. A row type that has one puts it first."""
+    subject: str = row[0]
+    return subject
+
+
 @dataclass(frozen=True, eq=False)
 class Dataset(Generic[Row]):
-    """A kind of market data, fetched and stored in batches that a key names: a date, a year or a security."""
+    """The handle by which valuation asks for a kind of market data, in batches named by a key: a date, year or code.
 
-    name: str
+    How it is fetched and checked, and how long a download lasts, is its definition in `pipeline.datasets`.
+    """
+
+    name: str  # also that of its table
     title: str
     row_type: type[Row]
     source: str
-    # A security's terms are read from the download nearest the valuation date; all else from the latest.
-    point_in_time: bool = False
-    # Put in by a command of its own, never fetched on demand: quotes and trades exist only on their day.
-    captured: bool = False
-    # Its keys are dates.
+    # It has a batch for each trading or working day, whose key is the date.
     daily: bool = False
     # The ids under which a judgement can confirm a batch that a check refused as a whole.
     confirmed_as: tuple[str, ...] = ()
 
     def describe(self, key: str) -> str:
+        """A batch's name in messages, such as "MOEX bond results for 2026-02-16"."""
         return f"{self.source} {self.title}" + (f" for {key}" if key != WHOLE else "")
 
 
+# The key of a dataset that has only one batch.
 WHOLE = "all"
 MOEX, CBR, TREASURY = "MOEX", "Bank of Russia", "US Treasury"
 
@@ -221,21 +244,26 @@ CALENDAR = Dataset("calendar", "trading calendar", CalendarRule, MOEX)
 SESSIONS_HELD = Dataset("sessions_held", "session", CalendarRule, MOEX)
 BOND_RESULTS = Dataset("bond_results", "bond results", DayResult, MOEX, daily=True)
 SHARE_RESULTS = Dataset("share_results", "share results", DayResult, MOEX, daily=True)
-BOND_QUOTES = Dataset("bond_quotes", "closing bond quotes", Quote, MOEX, captured=True, daily=True)
-SHARE_QUOTES = Dataset("share_quotes", "closing share quotes", Quote, MOEX, captured=True, daily=True)
-BOND_TRADES = Dataset("bond_trades", "bond trades", Trade, MOEX, captured=True, daily=True)
+BOND_QUOTES = Dataset("bond_quotes", "closing bond quotes", Quote, MOEX, daily=True)
+SHARE_QUOTES = Dataset("share_quotes", "closing share quotes", Quote, MOEX, daily=True)
+BOND_TRADES = Dataset("bond_trades", "bond trades", Trade, MOEX, daily=True)
 INDICES = Dataset("indices", "indices", IndexValue, MOEX, daily=True, confirmed_as=("INDICES", "ИНДЕКСЫ"))
 CURVE = Dataset("curve", "G-curve", CurveParameters, MOEX, daily=True, confirmed_as=("CURVE", "G-CURVE", "КБД"))
-CARDS = Dataset("cards", "security card", Card, MOEX, point_in_time=True)
-SCHEDULES = Dataset("schedules", "payment schedule", ScheduleEvent, MOEX, point_in_time=True)
+CARDS = Dataset("cards", "security card", Card, MOEX)
+SCHEDULES = Dataset("schedules", "payment schedule", ScheduleEvent, MOEX)
 RUONIA = Dataset("ruonia", "RUONIA", DailyRate, CBR)
 KEY_RATE = Dataset("key_rate", "key rate", DailyRate, CBR)
 EXCHANGE_RATES = Dataset("exchange_rates", "exchange rates", ExchangeRate, CBR, daily=True)
 BANK_RATES = Dataset("bank_rates", "rates workbook", BankRate, CBR)
 TREASURY_YIELDS = Dataset("treasury_yields", "yields", TreasuryYield, TREASURY)
-CENTRE_PRICES = Dataset("centre_prices", "price centre results", CentrePrice, "fairnav", captured=True, daily=True)
+CENTRE_PRICES = Dataset("centre_prices", "price centre results", CentrePrice, "fairnav", daily=True)
 
-DATASETS: dict[str, Dataset[Any]] = {each.name: each for each in list(globals().values()) if isinstance(each, Dataset)}
+_ALL: tuple[Dataset[Any], ...] = (
+    CALENDAR, SESSIONS_HELD, BOND_RESULTS, SHARE_RESULTS, BOND_QUOTES, SHARE_QUOTES, BOND_TRADES, INDICES, CURVE,
+    CARDS, SCHEDULES, RUONIA, KEY_RATE, EXCHANGE_RATES, BANK_RATES, TREASURY_YIELDS, CENTRE_PRICES,
+)  # fmt: skip
+# By the name that the warehouse stores.
+DATASETS = {dataset.name: dataset for dataset in _ALL}
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,8 +276,9 @@ class Batch(Generic[Row]):
     defects: Mapping[tuple[str, str | None], str] = field(default_factory=dict)
     # The check that refused the batch as a whole. Only a dataset that can be confirmed keeps such a batch.
     refused_by: str | None = None
-    # The subjects that the day before had and this day lacks, and whether that is more than comes and goes daily.
+    # The subjects that the day before had and this day lacks.
     missing: frozenset[str] = frozenset()
+    # Whether more are missing than are normally redeemed or delisted in a day.
     has_shrunk: bool = False
 
     def failed_check(self, subject: str, board: str | None) -> str | None:
@@ -261,20 +290,24 @@ class Batch(Generic[Row]):
 
     @cached_property
     def by_subject(self) -> Mapping[str, Sequence[Row]]:
-        """The rows grouped by their first field: a security, an index or a currency."""
+        """The rows grouped by the security, index or currency that they are about."""
         groups = defaultdict(list)
         for row in self.rows:
-            groups[row[0]].append(row)
+            groups[subject_of(row)].append(row)
         return dict(groups)
 
 
 class Severity(StrEnum):
+    """What a failed check does to its batch."""
+
     BATCH = "batch"  # the batch never reaches valuation
     ROW = "row"  # the row blocks its own security, index or currency
     WARNING = "warning"
 
 
 class CheckResult(NamedTuple):
+    """What one check found in one batch. It passed if no row failed."""
+
     name: str
     severity: str
     failed_rows: int
@@ -282,5 +315,6 @@ class CheckResult(NamedTuple):
     boards: Sequence[Sequence[str]] = ()  # each failed row's subject and board, where rows have boards
 
 
+# The names of the two checks whose results become a batch's `missing` and `has_shrunk`.
 NOTHING_IS_MISSING = "nothing of the day before is missing"
 HAS_NOT_SHRUNK = "no board, nor a tenth of the market, is missing"

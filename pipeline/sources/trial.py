@@ -12,7 +12,7 @@ from pipeline.maths.dates import DAY
 from pipeline.records import market as data
 from pipeline.records.market import CalendarRule, Dataset, IndexValue, RateTable
 from pipeline.sources import cbr, iss, moex_calendar, moex_history, moex_hours, moex_live, moex_terms, treasury
-from pipeline.sources.catalogue import Sources
+from pipeline.sources.clients import Sources
 from pipeline.sources.http import HttpClient, NoRows, Reply
 
 # A federal bond that runs to 2041, for when the snapshot offers none.

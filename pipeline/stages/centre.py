@@ -10,6 +10,8 @@ import numpy as np
 
 from pipeline.book.reader import CENTRE_FILE
 from pipeline.centre.parameters import Parameters
+from pipeline.datasets.catalogue import lifetime_of
+from pipeline.datasets.fetcher import Download
 from pipeline.errors import BookError, NotCaptured, Unavailable
 from pipeline.instruments.bond import Bond
 from pipeline.instruments.security import Security, is_unlisted, resolve
@@ -20,10 +22,9 @@ from pipeline.progress import log
 from pipeline.records import market as data
 from pipeline.records.market import CentrePrice
 from pipeline.rules.steps.outside_prices import PriceCentre
-from pipeline.sources.catalogue import Download
 from pipeline.sources.http import Reply, SourceDown
 from pipeline.stages.job import Job, Task
-from pipeline.warehouse import batches
+from pipeline.warehouse import batches, downloads
 from pipeline.warehouse.database import to_json
 
 if TYPE_CHECKING:
@@ -183,9 +184,9 @@ def _stored_past(job: Job, on: date, parameters: Parameters) -> tuple["State", d
     days = [str(on - back * DAY) for back in range(1, parameters.longest_history_days + 1)]
     history = defaultdict(list)
     with job.warehouse.transaction() as transaction:
-        latest = batches.find_before(transaction, data.CENTRE_PRICES, str(on), since="")
-        states = batches.archived_parts(transaction, [latest[1]] if latest else [], STATE)
-        recent = [each.batch_id for each in batches.find(transaction, data.CENTRE_PRICES, days, on).values()]
+        latest = downloads.latest_before(transaction, data.CENTRE_PRICES, on)
+        states = batches.archived_parts(transaction, [latest.batch_id] if latest else [], STATE)
+        recent = downloads.choose(transaction, data.CENTRE_PRICES, lifetime_of(data.CENTRE_PRICES), days, on).values()
         for content in batches.archived_parts(transaction, recent, TRADE_DAYS):
             for secid, trade_day in trade_days_from_bytes(content).items():
                 history[secid].append(trade_day)

@@ -17,7 +17,7 @@ from pipeline.errors import BookError, FairnavError, Unavailable
 from pipeline.market.calendars import working_calendar
 from pipeline.records.market import IndexValue
 from pipeline.settings import Settings
-from pipeline.sources.catalogue import Sources
+from pipeline.sources.clients import Sources
 from pipeline.sources.http import Reply, is_web_page
 from pipeline.sources.trial import Trial, TrialRequest
 from pipeline.warehouse.database import open_warehouse

@@ -14,10 +14,11 @@ from pipeline.book.reader import BookReader
 from pipeline.errors import BookError, FairnavError, NotFound, UsageError
 from pipeline.market.calendars import Calendar, working_calendar
 from pipeline.market.view import Market
+from pipeline.progress import one_display
 from pipeline.records.book import Fund, Statement
 from pipeline.rules.rulebook import Rulebook
 from pipeline.settings import Settings
-from pipeline.sources.catalogue import Sources
+from pipeline.sources.clients import Sources
 from pipeline.stages.feed import Refresh, StoredFeed
 from pipeline.warehouse import versions
 from pipeline.warehouse.database import Warehouse, open_warehouse
@@ -108,5 +109,5 @@ class Job:
 def open_job(settings: Settings, request: Request, offline: bool = False) -> Iterator[Job]:
     # A job holds millions of long-lived rows, which the collector's default pace would walk again and again.
     gc.set_threshold(200_000, 10, 10)
-    with open_warehouse(settings) as warehouse, closing(Sources(settings)) as sources:
+    with open_warehouse(settings) as warehouse, closing(Sources(settings)) as sources, one_display():
         yield Job(settings, warehouse, None if offline else sources, request)

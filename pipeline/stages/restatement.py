@@ -3,6 +3,7 @@
 from datetime import date
 from typing import NamedTuple
 
+from pipeline.datasets.catalogue import lifetime_of
 from pipeline.errors import NotFound
 from pipeline.records.market import DATASETS
 from pipeline.records.nav import Nav
@@ -50,7 +51,8 @@ def _changed_inputs(transaction: Transaction, old: Version, new: Version) -> lis
         for version in (old, new)
     )
     for (name, key), batch_id in new_batches.items():
-        is_new_capture = DATASETS[name].captured and old.without_quotes and (name, key) not in old_batches
+        is_captured = lifetime_of(DATASETS[name]).captured_only
+        is_new_capture = is_captured and old.without_quotes and (name, key) not in old_batches
         if is_new_capture or old_batches.get((name, key), batch_id) != batch_id:
             changed.append(DATASETS[name].describe(key))
     if old.earlier_versions != new.earlier_versions:

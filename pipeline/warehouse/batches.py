@@ -1,17 +1,19 @@
-"""Stores batches of market data, and finds the one that a valuation date should use."""
+"""Stores and loads batches of market data. `downloads` decides which one a valuation date uses."""
 
-from collections.abc import Collection, Sequence
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date, datetime
-from itertools import groupby
-from operator import itemgetter
 from typing import Any, NamedTuple
 
+from pipeline.records.lifetime import CAPTURED_ONLY
 from pipeline.records.market import HAS_NOT_SHRUNK, NOTHING_IS_MISSING, Batch, CheckResult, Dataset, Row, Severity
-from pipeline.warehouse import archive
+from pipeline.warehouse import archive, downloads
 from pipeline.warehouse.database import Transaction, to_json
 
 
 class CheckedBatch(NamedTuple):
+    """A download with the results of its checks and its lifetime, ready to be saved."""
+
     key: str
     rows: Sequence[Any]
     replies: Sequence[tuple[str, bytes]]
@@ -21,20 +23,22 @@ class CheckedBatch(NamedTuple):
 
     @property
     def fatal(self) -> list[CheckResult]:
+        """The failed checks that refuse the batch as a whole."""
         return [check for check in self.checks if check.failed_rows and check.severity == Severity.BATCH]
 
+    def is_usable(self, dataset: Dataset[Any]) -> bool:
+        """A batch that was refused as a whole keeps its rows only if a judgement can confirm it."""
+        return not self.fatal or bool(dataset.confirmed_as)
+
     def digest(self) -> str:
-        """Of what valuation sees: a reply that differs only in its time stamps is the same batch."""
+        """A hash of what valuation sees, so a reply that differs only in its time stamps gives the same batch."""
         blocking = [check for check in self.checks if check.failed_rows and check.severity != Severity.WARNING]
         return archive.sha256(to_json([self.rows, blocking]).encode())
 
 
-class Stored(NamedTuple):
-    batch_id: int
-    fetched_at: datetime
-
-
 class BatchSummary(NamedTuple):
+    """What is stored about a batch, without its rows."""
+
     id: int
     dataset: str
     key: str
@@ -43,6 +47,7 @@ class BatchSummary(NamedTuple):
 
 
 def fields_of(dataset: Dataset[Any]) -> tuple[str, ...]:
+    """The columns of the dataset's table, which are the fields of its row type."""
     fields: tuple[str, ...] = dataset.row_type._fields
     return fields
 
@@ -54,7 +59,10 @@ def save(
     fetched_at: datetime,
     refreshed: tuple[date, date] | None = None,
 ) -> dict[str, int]:
-    """Each key's batch id. A rejected batch keeps its replies and checks, and its rows only if it can be confirmed."""
+    """Record the downloads, and give each key's batch id. A batch that is already stored is not stored again.
+
+    A rejected batch keeps its replies and checks. `refreshed` is the first and last valuation date of a --refresh.
+    """
     transaction.lock("ingest")
     digests = {batch.key: batch.digest() for batch in batches}
     existing = transaction.run(
@@ -64,95 +72,93 @@ def save(
     )  # fmt: skip
     ids: dict[str, int] = {row.key: row.id for row in existing}
     new = [batch for batch in batches if batch.key not in ids]
-    usable = {batch.key for batch in batches if not batch.fatal or dataset.confirmed_as}
     fresh_ids = transaction.run("SELECT nextval('store.batch_id_seq') FROM generate_series(1, :count)", count=len(new))
     ids.update(zip((batch.key for batch in new), fresh_ids.scalars(), strict=True))
 
-    archive.save(transaction, {archive.sha256(body): body for batch in new for _, body in batch.replies})
-    transaction.copy(
-        "store.batch",
-        ("id", "dataset", "key", "digest", "accepted", "row_count", "replies", "checks"),
-        (
-            (
-                *(ids[batch.key], dataset.name, batch.key, digests[batch.key], not batch.fatal, len(batch.rows)),
-                to_json([(request, archive.sha256(body)) for request, body in batch.replies]),
-                to_json(batch.checks),
-            )
-            for batch in new
-        ),
-    )
-    transaction.copy(
-        f"market.{dataset.name}",
-        ("batch_id", "line", *fields_of(dataset)),
-        ((ids[batch.key], line, *row) for batch in new if batch.key in usable for line, row in enumerate(batch.rows)),
-    )
-    dates = f"[{refreshed[0]},{refreshed[1]}]" if refreshed else None
+    _insert_batches(transaction, dataset, new, ids, digests)
+    _insert_rows(transaction, dataset, [batch for batch in new if batch.is_usable(dataset)], ids)
+
+    refreshed_range = None
+    if refreshed:
+        first, last = refreshed
+        refreshed_range = f"[{first},{last}]"
     transaction.copy(
         "store.download",
         ("dataset", "key", "batch_id", "fetched_at", "good_until", "refreshed", "is_provisional"),
         (
-            (dataset.name, each.key, ids[each.key], fetched_at, each.good_until, dates, each.is_provisional)
-            for each in batches
-            if each.key in usable
+            (
+                dataset.name,
+                batch.key,
+                ids[batch.key],
+                fetched_at,
+                batch.good_until,
+                refreshed_range,
+                batch.is_provisional,
+            )
+            for batch in batches
+            if batch.is_usable(dataset)
         ),
     )
     return ids
 
 
-def find(
+def _insert_batches(
     transaction: Transaction,
     dataset: Dataset[Any],
-    keys: Collection[str],
-    on: date,
-    provisional_since: datetime | None = None,
-) -> dict[str, Stored]:
-    """The latest download of each key. For a security's terms it is the first that can serve the date, so that a
-    rerun sees what the first run saw, unless an operator has asked for them again for that date. A provisional
-    download counts only if it was made at or after `provisional_since`."""
-    order = "CASE WHEN refreshed @> CAST(:on AS date) THEN -id ELSE id END" if dataset.point_in_time else "id DESC"
-    rows = transaction.run(
-        f"""SELECT wanted.key, chosen.* FROM unnest(CAST(:keys AS text[])) AS wanted (key), LATERAL (
-                SELECT batch_id, fetched_at FROM store.download
-                WHERE dataset = :dataset AND key = wanted.key AND good_until >= :on
-                  AND (NOT is_provisional OR fetched_at >= :provisional_since)
-                ORDER BY {order} LIMIT 1
-            ) AS chosen""",
-        dataset=dataset.name, keys=list(keys), on=on, provisional_since=provisional_since,
-    )  # fmt: skip
-    return {key: Stored(batch_id, fetched_at) for key, batch_id, fetched_at in rows}
+    batches: Sequence[CheckedBatch],
+    ids: Mapping[str, int],
+    digests: Mapping[str, str],
+) -> None:
+    bodies = {}
+    rows = []
+    for batch in batches:
+        replies = []
+        for request, body in batch.replies:
+            sha256 = archive.sha256(body)
+            bodies[sha256] = body
+            replies.append((request, sha256))
+        identity = (ids[batch.key], dataset.name, batch.key, digests[batch.key])
+        rows.append((*identity, not batch.fatal, len(batch.rows), to_json(replies), to_json(batch.checks)))
+    archive.save(transaction, bodies)
+    columns = ("id", "dataset", "key", "digest", "accepted", "row_count", "replies", "checks")
+    transaction.copy("store.batch", columns, rows)
 
 
-def find_before(transaction: Transaction, dataset: Dataset[Any], key: str, since: str) -> tuple[str, int] | None:
-    """The key and batch of the nearest earlier day that is stored."""
-    row = transaction.run(
-        """SELECT key, batch_id FROM store.download
-           WHERE dataset = :dataset AND key < :key AND key >= :since
-           ORDER BY key DESC, id DESC LIMIT 1""",
-        dataset=dataset.name, key=key, since=since,
-    ).first()  # fmt: skip
-    return (row.key, row.batch_id) if row else None
+def _insert_rows(
+    transaction: Transaction, dataset: Dataset[Any], batches: Sequence[CheckedBatch], ids: Mapping[str, int]
+) -> None:
+    transaction.copy(
+        f"market.{dataset.name}",
+        ("batch_id", "line", *fields_of(dataset)),
+        ((ids[batch.key], line, *row) for batch in batches for line, row in enumerate(batch.rows)),
+    )
 
 
 def load(transaction: Transaction, dataset: Dataset[Row], ids: Collection[int]) -> list[Batch[Row]]:
+    """The batches with their rows, and with what their checks found."""
     found = transaction.run(
         f"""SELECT batch_id, {", ".join(fields_of(dataset))} FROM market.{dataset.name}
             WHERE batch_id = ANY(:ids) ORDER BY batch_id, line""",
         ids=list(ids),
     ).all()
     make = dataset.row_type._make  # type: ignore[attr-defined]
-    rows = {batch_id: [make(row[1:]) for row in own] for batch_id, own in groupby(found, itemgetter(0))}
-    return [_batch(summary, rows.get(summary.id, [])) for summary in summaries(transaction, ids)]
+    rows_by_batch: dict[int, list[Row]] = defaultdict(list)
+    for batch_id, *fields in found:
+        rows_by_batch[batch_id].append(make(fields))
+    return [_batch(summary, rows_by_batch[summary.id]) for summary in summaries(transaction, ids)]
 
 
 def _batch(summary: BatchSummary, rows: Sequence[Row]) -> Batch[Row]:
     defects: dict[tuple[str, str | None], str] = {}
-    refused_by, missing = None, frozenset[str]()
+    refused_by = None
+    missing: frozenset[str] = frozenset()
     for check in summary.checks:
         if check.severity == Severity.ROW and check.boards:
             for subject, board in check.boards:
                 defects[subject, board] = check.name
         elif check.severity == Severity.ROW:
-            defects |= {(subject, None): check.name for subject in check.subjects}
+            for subject in check.subjects:
+                defects[subject, None] = check.name
         elif check.severity == Severity.BATCH and check.failed_rows:
             refused_by = refused_by or check.name
         elif check.name == NOTHING_IS_MISSING:
@@ -162,6 +168,7 @@ def _batch(summary: BatchSummary, rows: Sequence[Row]) -> Batch[Row]:
 
 
 def row_count(transaction: Transaction, batch_id: int | None) -> int:
+    """0 if there is no such batch."""
     return transaction.run("SELECT row_count FROM store.batch WHERE id = :id", id=batch_id).scalar() or 0
 
 
@@ -186,12 +193,12 @@ def archived_parts(transaction: Transaction, ids: Collection[int], request: str)
 def rows_about(
     transaction: Transaction, dataset: Dataset[Row], key: str, on: date, secids: Collection[str]
 ) -> list[Row]:
-    """Some securities' rows of a stored batch, if there is one."""
-    stored = find(transaction, dataset, [key], on).get(key)
+    """Some securities' rows of a captured-only dataset's batch, if it is stored."""
+    batch_id = downloads.choose(transaction, dataset, CAPTURED_ONLY, [key], on).get(key)
     rows = transaction.run(
         f"""SELECT {", ".join(fields_of(dataset))} FROM market.{dataset.name}
             WHERE batch_id = :id AND secid = ANY(:secids) ORDER BY line""",
-        id=stored and stored.batch_id, secids=list(secids),
+        id=batch_id, secids=list(secids),
     )  # fmt: skip
     return [dataset.row_type(*row) for row in rows]
 
@@ -207,6 +214,6 @@ def summaries(transaction: Transaction, ids: Collection[int]) -> list[BatchSumma
         ids=list(ids),
     )
     return [
-        BatchSummary(row.id, row.dataset, row.key, row.row_count, [CheckResult(*each) for each in row.checks])
+        BatchSummary(row.id, row.dataset, row.key, row.row_count, [CheckResult(*check) for check in row.checks])
         for row in rows
     ]

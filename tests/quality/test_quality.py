@@ -2,9 +2,9 @@
 
 import pytest
 
+from pipeline.datasets.catalogue import validate
 from pipeline.demo import market
-from pipeline.quality.suites import SUITES
-from pipeline.quality.validator import context, validate
+from pipeline.quality.validator import context
 from pipeline.records import market as data
 from tests.support.world import ON, D, days
 
@@ -19,10 +19,6 @@ def result(secid, price=100, **fields):
 def failed(dataset, rows, previous=()):
     checks = validate(dataset, {"day": rows}, {"day": previous})["day"]
     return {(check.severity, subject) for check in checks for subject in check.subjects}
-
-
-def test_every_dataset_has_a_suite():
-    assert set(SUITES) == set(data.DATASETS.values())
 
 
 def test_a_bad_row_blocks_its_security_and_an_oddity_only_warns():

@@ -5,7 +5,7 @@ from datetime import date
 import pytest
 from defusedxml import ElementTree
 
-from pipeline.quality.validator import validate
+from pipeline.datasets.catalogue import validate
 from pipeline.records import market as data
 from pipeline.sources import iss, moex_history
 from tests.support.replay import shared

@@ -15,7 +15,7 @@ from pipeline.demo.book import SECID
 from pipeline.errors import Unavailable
 from pipeline.records import market as data
 from pipeline.settings import Settings
-from pipeline.sources import catalogue, cbr, moex_calendar, moex_history, moex_live, moex_terms, treasury, values
+from pipeline.sources import cbr, moex_calendar, moex_history, moex_live, moex_terms, treasury, values
 from pipeline.sources.http import HttpClient
 from tests.support.replay import shared
 from tests.support.world import ON, D, days
@@ -246,20 +246,6 @@ def test_other_recorded_replies():
     yields = treasury.yields(recorded("us_treasury/par_yield_curve_2023.csv"), 2023)
     assert (date(2023, 10, 10), D("0.0833"), D("5.60")) in yields
     assert [row.term_years for row in yields[-3:]] == [10, 20, 30]
-
-
-def test_a_schedule_is_fetched_again_daily_only_while_its_running_coupon_is_unset():
-    def good_for_days(start, amount):
-        return (
-            catalogue.good_until(data.SCHEDULES, [data.ScheduleEvent("coupon", days(90), days(start), amount)], ON) - ON
-        ).days
-
-    assert [good_for_days(-1, D(1)), good_for_days(-1, None), good_for_days(3, None), good_for_days(30, None)] == [
-        7,
-        -1,
-        2,
-        7,
-    ]
 
 
 FETCHES = [

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import pytest
 
+from pipeline.datasets.fetcher import Fetcher
 from pipeline.errors import Unavailable
 from pipeline.records import market as data
 from pipeline.settings import Settings
 from pipeline.sources import http, moex_live
-from pipeline.sources.catalogue import Sources
+from pipeline.sources.clients import Sources
 from tests.support.replay import FAULTS, SHARED, right_navs
 
 KEYS = {
@@ -41,7 +42,7 @@ def download(settings, dataset):
     return (
         moex_live.bond_trades(sources.client(dataset))
         if dataset is data.BOND_TRADES
-        else sources.download(dataset, KEYS[dataset]).rows
+        else Fetcher(sources).download(dataset, KEYS[dataset]).rows
     )
 
 

@@ -6,7 +6,8 @@ from datetime import time
 
 import pytest
 
-from pipeline.stages import capture as stage
+from pipeline.sources import moex_live
+from pipeline.stages.capture import evening
 from tests.support.replay import SHARED, right_navs, tape
 
 SNAPSHOT = "engines/stock/markets/bonds/securities"
@@ -143,7 +144,7 @@ def test_the_quotes_are_stored_before_anything_else_can_go_wrong(desk, replay, m
     def die(*arguments):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(stage.moex_live, "last_main_session_quotes", die)
+    monkeypatch.setattr(moex_live, "last_main_session_quotes", die)
     desk.fails("capture")
     desk.succeeds("run --date 2026-02-16 --fund bonds")
     assert desk.navs() == right_navs("bonds")
@@ -171,7 +172,7 @@ def test_a_waiting_capture_takes_the_first_snapshot_past_the_close(desk, replay,
 
     set_clock("2026-02-16T19:00")
     replay.set(time="18:45:00")
-    monkeypatch.setattr(stage.timer, "sleep", let_time_pass)
+    monkeypatch.setattr(evening.time, "sleep", let_time_pass)
     desk.succeeds("capture --wait")
     assert stored(desk, "DISTINCT quoted_at", where="bid > 0") == [(time(18, 50, 2),)]
     set_clock("2026-02-16T15:00")

@@ -6,6 +6,8 @@ from urllib.parse import urlsplit
 
 from pipeline.book.files import ArchivedBook
 from pipeline.book.reader import BookReader
+from pipeline.datasets.catalogue import lifetime_of
+from pipeline.datasets.fetcher import Fetcher
 from pipeline.errors import NotCaptured
 from pipeline.market.view import Market
 from pipeline.records import market as data
@@ -13,7 +15,7 @@ from pipeline.rules.day import Day
 from pipeline.rules.projection import projection, yield_from_quote_pct
 from pipeline.settings import Settings
 from pipeline.sources import moex_live, moex_terms
-from pipeline.sources.catalogue import Sources
+from pipeline.sources.clients import Sources
 from tests.support.replay import records, tape
 from tests.support.world import ON, SHIPPED_FILES, D, days
 
@@ -53,9 +55,9 @@ class RecordedFeed:
             return data.Batch(0, moex_terms.card(_Cards(), key))
         if dataset is data.BOND_QUOTES:
             return data.Batch(0, moex_live.snapshot(self._sources.client(dataset), "bonds").quotes)
-        if dataset.captured:
+        if lifetime_of(dataset).captured_only:
             raise NotCaptured(dataset.describe(key))
-        return data.Batch(0, self._sources.download(dataset, key).rows)
+        return data.Batch(0, Fetcher(self._sources).download(dataset, key).rows)
 
     def day(self, on, rulebook="lider-2021", files=None, without_quotes=False):
         reader = BookReader(ArchivedBook(SHIPPED_FILES | {name: text.encode() for name, text in (files or {}).items()}))

@@ -11,6 +11,7 @@ from decimal import ROUND_HALF_UP, Decimal
 
 from pipeline.book.files import SHIPPED, SHIPPED_RULEBOOKS, ArchivedBook
 from pipeline.book.reader import BookReader
+from pipeline.datasets.catalogue import lifetime_of
 from pipeline.errors import NotCaptured, Unavailable
 from pipeline.market.view import Market
 from pipeline.maths.dates import days_from
@@ -71,7 +72,7 @@ class World:
 
     def batch(self, dataset, key, on, enough=None):
         if (dataset, key) in self.missing:
-            raise (NotCaptured if dataset.captured else Unavailable)(f"no {dataset.describe(key)}")
+            raise (NotCaptured if lifetime_of(dataset).captured_only else Unavailable)(f"no {dataset.describe(key)}")
         rows = self.rows.get((dataset, key), [])
         if dataset is data.INDICES:
             own = {row.secid for row in rows}

@@ -14,9 +14,10 @@ from pathlib import Path
 
 import pytest
 
+from pipeline.datasets.catalogue import lifetime_of
 from pipeline.maths.dates import MOSCOW
 from pipeline.records import market as data
-from pipeline.warehouse import batches, embedded, publication
+from pipeline.warehouse import batches, downloads, embedded, publication
 from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.migrations import migrate, revisions
 from tests.support.installation import Installation
@@ -184,9 +185,8 @@ def test_a_securitys_terms_for_a_date_stay_those_first_seen_until_that_date_is_r
             return batches.save(transaction, data.SCHEDULES, [batch], datetime.now(MOSCOW), refreshed)["B"]
 
         def used(*offsets):
-            return [
-                batches.find(transaction, data.SCHEDULES, ["B"], days(each)).get("B", [None])[0] for each in offsets
-            ]
+            lifetime = lifetime_of(data.SCHEDULES)
+            return [downloads.choose(transaction, data.SCHEDULES, lifetime, ["B"], days(n)).get("B") for n in offsets]
 
         first, second = download(1, 7), download(2, 15)
         assert used(-100, 7, 8, 16) == [first, first, second, None]

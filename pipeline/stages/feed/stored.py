@@ -1,0 +1,145 @@
+"""The feed of a run: it serves batches from the warehouse, and has whatever is lacking downloaded and stored."""
+
+from collections.abc import Callable, Iterable, Sequence
+from datetime import date, datetime
+from typing import Any
+
+from pipeline import clock
+from pipeline.datasets.catalogue import lifetime_of
+from pipeline.datasets.fetcher import Download
+from pipeline.errors import NotCaptured, Unavailable
+from pipeline.progress import fetching
+from pipeline.records.market import WHOLE, Batch, Dataset, Row
+from pipeline.sources import moex_hours
+from pipeline.sources.clients import Sources
+from pipeline.stages.feed.cache import BatchCache
+from pipeline.stages.feed.downloading import Downloader
+from pipeline.stages.feed.storing import BatchWriter, SaveAlongside
+from pipeline.warehouse import downloads
+from pipeline.warehouse.database import Warehouse
+from pipeline.warehouse.downloads import Freshness, Refresh
+
+# Downloads are validated and committed this many at a time, so an interrupted run loses little.
+DAYS_PER_COMMIT, OTHERS_PER_COMMIT = 20, 500
+
+DatasetKey = tuple[Dataset[Any], str]
+
+
+class StoredFeed:
+    """A `market.reader.Feed` that asks a source for each key at most once, whatever the answer.
+
+    With no `sources` it works offline. `started_at` is the start of the run: the tasks of one DAG run share it, and
+    so share their provisional downloads.
+    """
+
+    def __init__(
+        self,
+        warehouse: Warehouse,
+        sources: Sources | None,
+        refresh: Refresh | None = None,
+        started_at: datetime | None = None,
+    ) -> None:
+        self._warehouse = warehouse
+        self._freshness = Freshness(started_at if sources else downloads.ANY_TIME, refresh)
+        self._cache = BatchCache(warehouse)
+        self._downloader = Downloader(sources) if sources else None
+        self._writer = BatchWriter(warehouse, self._cache, refresh)
+        # What is known for the valuation date `_on`: the batch id of each key, and the keys that have none.
+        self._on = date.min
+        self._chosen: dict[DatasetKey, int] = {}
+        self._lacking: set[DatasetKey] = set()
+        # What came of asking for each key, whichever date it was asked for.
+        self._downloaded: dict[DatasetKey, int] = {}
+        self._errors: dict[DatasetKey, Unavailable] = {}
+
+    def batch(
+        self, dataset: Dataset[Row], key: str, on: date, enough: Callable[[Sequence[Row]], bool] | None = None
+    ) -> Batch[Row]:
+        wanted = dataset, key
+        if on != self._on or not (wanted in self._chosen or wanted in self._lacking):
+            self.ensure(dataset, [key], on)
+        # A stored error is raised many times, and its traceback would grow with each.
+        if wanted not in self._chosen:
+            raise self._errors[wanted].with_traceback(None)
+        if enough and not enough(self._cache.get(dataset, self._chosen[wanted]).rows):
+            self._download(dataset, [key])
+            if wanted in self._errors:
+                raise self._errors[wanted].with_traceback(None)
+        return self._cache.get(dataset, self._chosen[wanted])
+
+    def prepare(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> None:
+        outcomes = self.ensure(dataset, keys, on).values()
+        self._cache.load(dataset, [batch_id for batch_id in outcomes if isinstance(batch_id, int)])
+
+    def ask_again(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
+        self.batch(dataset, key, on)
+        self._download(dataset, [key])
+        return self.batch(dataset, key, on)
+
+    def may_still_be_publishing(self, day: date) -> bool:
+        return moex_hours.may_still_be_publishing(day, clock.now())
+
+    def ensure(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> dict[str, int | Unavailable]:
+        """See that the batches are stored, without loading them. Gives each key's batch id, or why it has none."""
+        if on != self._on:
+            self._on, self._chosen, self._lacking = on, {}, set()
+            self._cache.trim()
+        keys = sorted(set(keys))
+        # Keys that failed are looked up too: a stored download may serve this date, though it could not serve another.
+        if unknown := self._not_chosen(dataset, keys):
+            self._choose_stored(dataset, unknown)
+            self._download(dataset, self._not_chosen(dataset, unknown))
+            self._lacking.update((dataset, key) for key in self._not_chosen(dataset, unknown))
+        return {key: self._chosen.get((dataset, key)) or self._errors[dataset, key] for key in keys}
+
+    def store(
+        self, dataset: Dataset[Any], new_downloads: Sequence[Download], alongside: SaveAlongside | None = None
+    ) -> None:
+        """Validate and commit the downloads, and serve them from now on."""
+        for key, outcome in self._writer.store(dataset, new_downloads, alongside).items():
+            if isinstance(outcome, Unavailable):
+                self._errors[dataset, key] = outcome
+            else:
+                self._errors.pop((dataset, key), None)
+                self._chosen[dataset, key] = self._downloaded[dataset, key] = outcome
+
+    def _not_chosen(self, dataset: Dataset[Any], keys: Sequence[str]) -> list[str]:
+        return [key for key in keys if (dataset, key) not in self._chosen]
+
+    def _choose_stored(self, dataset: Dataset[Any], keys: Sequence[str]) -> None:
+        with self._warehouse.transaction() as transaction:
+            stored = downloads.choose(transaction, dataset, lifetime_of(dataset), keys, self._on, self._freshness)
+        for key in keys:
+            # What this run has downloaded is the newest there is, so it serves even a date past its lifetime.
+            batch_id = stored.get(key, self._downloaded.get((dataset, key)))
+            if batch_id is not None:
+                self._chosen[dataset, key] = batch_id
+
+    def _download(self, dataset: Dataset[Any], keys: Sequence[str]) -> None:
+        keys = [key for key in keys if (dataset, key) not in self._downloaded and (dataset, key) not in self._errors]
+        if not keys:
+            return
+        if self._downloader is None or lifetime_of(dataset).captured_only:
+            for key in self._not_chosen(dataset, keys):
+                self._errors[dataset, key] = _not_stored(dataset, key)
+            return
+        per_commit = DAYS_PER_COMMIT if dataset.daily else OTHERS_PER_COMMIT
+        uncommitted: list[Download] = []
+        for key in fetching(keys, dataset.describe(WHOLE)):
+            outcome = self._downloader.download(dataset, key)
+            if isinstance(outcome, Unavailable):
+                self._errors[dataset, key] = outcome
+            else:
+                uncommitted.append(outcome)
+            if len(uncommitted) == per_commit:
+                self.store(dataset, uncommitted)
+                uncommitted = []
+        if uncommitted:
+            self.store(dataset, uncommitted)
+
+
+def _not_stored(dataset: Dataset[Any], key: str) -> Unavailable:
+    cause = f"The warehouse has no {dataset.describe(key)}"
+    if lifetime_of(dataset).captured_only:
+        return NotCaptured(cause)
+    return Unavailable(cause, "`fairnav run` for the date fetches it.")
