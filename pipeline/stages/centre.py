@@ -1,7 +1,7 @@
 """Runs the price centre for a trading day, and stores its prices with the state that the next day starts from."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from datetime import date
 from typing import TYPE_CHECKING
@@ -22,20 +22,19 @@ from pipeline.progress import log
 from pipeline.records import market as data
 from pipeline.records.market import CentrePrice
 from pipeline.rules.steps.outside_prices import PriceCentre
-from pipeline.sources.http import Reply, SourceDown
+from pipeline.sources.http import SourceDown
 from pipeline.stages.job import Job, Task
-from pipeline.warehouse import batches, downloads
-from pipeline.warehouse.database import to_json
+from pipeline.warehouse import centre_state, downloads
+from pipeline.warehouse.database import Transaction
 
 if TYPE_CHECKING:
+    from pipeline.centre.cascade import CentreDay
     from pipeline.centre.market_prices import Tape, TradeDay
     from pipeline.centre.state import State
 
-STATE, TRADE_DAYS, INPUTS = "state", "trade days", "input batches"
-
 
 def price_centre_where_wanted(job: Job) -> Iterator[Unavailable]:
-    """For each date on which a rulebook has the step, or on all if FAIRNAV_PRICE_CENTRE is set. Yields what fails."""
+    """Price each date whose rulebooks use the centre, or all if FAIRNAV_PRICE_CENTRE is set. Yields the errors."""
     dates = set()
     for on, task in job.tasks():
         rules = task.rulebook.in_force(on)
@@ -50,9 +49,9 @@ def price_centre_where_wanted(job: Job) -> Iterator[Unavailable]:
 
 
 def price_market(job: Job, on: date) -> Sequence[CentrePrice]:
-    """Always the whole market, so that a bond's price does not depend on which others were asked for."""
+    """Price and store the whole market, so that a bond's price does not depend on which others were asked for."""
     # SciPy is slow to import, and most runs have no price centre.
-    from pipeline.centre import cascade, pricing, state
+    from pipeline.centre import cascade, pricing
     from pipeline.centre.indices import IndexSpreads
 
     parameters, settings_file = job.reader.settings_file(CENTRE_FILE, Parameters)
@@ -61,30 +60,39 @@ def price_market(job: Job, on: date) -> Sequence[CentrePrice]:
     market.curve(on)
     market.batch(data.INDICES, on)
     securities = _universe(job, market)
-    covered = [each for each in securities if not pricing.refusal(each)]
-    _fetch_all(
-        job,
-        data.SCHEDULES,
-        [each.secid for each in covered if each.listed and not Bond(each, market, on).book_schedule],
-        on,
-    )
+    covered = [security for security in securities if not pricing.refusal(security)]
+    need_schedules = [bond.secid for bond in covered if bond.listed and not Bond(bond, market, on).book_schedule]
+    _fetch_all(job, data.SCHEDULES, need_schedules, on)
     members, refused = cascade.members_of(market, securities, parameters)
     before, history = _stored_past(job, on, parameters)
-    evidence = cascade.Evidence(_tapes(market, covered), _quotes(job, market, covered), history)
-    log.info("Price centre %s: %d bonds, %d with trades, %d with quotes", on, len(members), *map(len, evidence[:2]))
+    tapes = _tapes(market, covered)
+    _require_quotes_or_trades(job, market)
+    quotes = _quotes(market, covered)
+    log.info("Price centre %s: %d bonds, %d with trades, %d with quotes", on, len(members), len(tapes), len(quotes))
 
+    evidence = cascade.Evidence(tapes, quotes, history)
     day = cascade.price_day(members, evidence, before, IndexSpreads(market, on), on, parameters)
-    rows = sorted(
-        [*day.prices, *(CentrePrice(secid, refusal=why) for secid, why in refused.items())], key=lambda row: row.secid
-    )
-    parts = {
-        STATE: day.state.to_bytes(),
-        TRADE_DAYS: state.trade_days_to_bytes(day.trade_days),
-        INPUTS: to_json(sorted(market.batches_read)).encode(),
-        CENTRE_FILE: settings_file,
-    }
-    job.feed.store(data.CENTRE_PRICES, [Download(str(on), rows, [Reply(*each) for each in parts.items()])])
+    rows = list(day.prices)
+    for secid, refusal in refused.items():
+        rows.append(CentrePrice(secid, refusal=refusal))
+    rows.sort(key=lambda row: row.secid)
+    _store(job, market, rows, day, settings_file)
     return rows
+
+
+def _store(job: Job, market: Market, rows: Sequence[CentrePrice], day: "CentreDay", settings_file: bytes) -> None:
+    """The prices and the state are committed together, so the next day never finds one without the other."""
+    from pipeline.centre.state import trade_days_to_bytes
+
+    key = str(market.on)
+    record = centre_state.CentreRecord(
+        day.state.to_bytes(), trade_days_to_bytes(day.trade_days), market.batches_read, settings_file
+    )
+
+    def save_state(transaction: Transaction, batch_ids: Mapping[str, int]) -> None:
+        centre_state.save(transaction, batch_ids[key], record)
+
+    job.feed.store(data.CENTRE_PRICES, [Download(key, rows, replies=[])], alongside=save_state)
 
 
 def book_codes(job: Job, on: date) -> list[str]:
@@ -98,8 +106,10 @@ def book_codes(job: Job, on: date) -> list[str]:
 
 
 def of_the_book(job: Job, prices: Sequence[CentrePrice], on: date) -> dict[str, CentrePrice]:
-    """By the book's own codes, each bond once."""
-    market, unclaimed, found = job.market(on), {row.secid: row for row in prices}, {}
+    """The prices of the book's bonds, by the codes that the book uses. A bond with two codes is given once."""
+    market = job.market(on)
+    unclaimed = {row.secid: row for row in prices}
+    found = {}
     for code in book_codes(job, on):
         try:
             if row := unclaimed.pop(resolve(market, code).secid, None):
@@ -110,7 +120,7 @@ def of_the_book(job: Job, prices: Sequence[CentrePrice], on: date) -> dict[str, 
 
 
 def _fetch_all(job: Job, dataset: data.Dataset[data.Row], keys: Sequence[str], on: date) -> None:
-    """A bond that the exchange cannot describe is left out. A source that is down must not thin the market."""
+    """A bond that the exchange cannot describe is left out. If the source is down, no prices are made at all."""
     for found in job.feed.ensure(dataset, keys, on).values():
         if isinstance(found, SourceDown):
             raise found
@@ -118,6 +128,7 @@ def _fetch_all(job: Job, dataset: data.Dataset[data.Row], keys: Sequence[str], o
 
 
 def _universe(job: Job, market: Market) -> list[Security]:
+    """The rouble bonds of the day's results, and the book's bonds."""
     traded = [row.secid for row in market.batch(data.BOND_RESULTS, market.on).rows if row.currency == data.RUB]
     codes = list(dict.fromkeys([*traded, *book_codes(job, market.on)]))
     _fetch_all(job, data.CARDS, [code for code in codes if not is_unlisted(market.book, code)], market.on)
@@ -130,6 +141,7 @@ def _universe(job: Job, market: Market) -> list[Security]:
 
 
 def _tapes(market: Market, securities: Sequence[Security]) -> dict[str, "Tape"]:
+    """Each bond's trades of the day: the captured ones, and those that the book supplies."""
     from pipeline.centre.market_prices import Tape
 
     tapes = {}
@@ -142,25 +154,32 @@ def _tapes(market: Market, securities: Sequence[Security]) -> dict[str, "Tape"]:
             ]
         for row in market.book.trades.known(security.ids, market.on, since=market.on):
             with suppress(Unavailable):
-                rows.append(
-                    (row.price, row.quantity, row.price * row.quantity * Bond(security, market, market.on).face / 100)
-                )
+                turnover = row.price * row.quantity * Bond(security, market, market.on).face / 100
+                rows.append((row.price, row.quantity, turnover))
         if rows:
-            tapes[security.secid] = Tape(*np.array(rows, dtype=float).T)
+            prices, quantities, turnovers = np.array(rows, dtype=float).T
+            tapes[security.secid] = Tape(prices, quantities, turnovers)
     return tapes
 
 
-def _quotes(job: Job, market: Market, securities: Sequence[Security]) -> dict[str, tuple[float, float]]:
+def _require_quotes_or_trades(job: Job, market: Market) -> None:
     on = market.on
-    captured = [
-        isinstance(job.feed.ensure(each, [str(on)], on)[str(on)], int) for each in (data.BOND_QUOTES, data.BOND_TRADES)
-    ]
+    captured = False
+    for dataset in (data.BOND_QUOTES, data.BOND_TRADES):
+        outcome = job.feed.ensure(dataset, [str(on)], on)[str(on)]
+        if not isinstance(outcome, Unavailable):
+            captured = True
     supplied = any(row.date == on for table in (market.book.quotes, market.book.trades) for row in table.rows)
-    if not (any(captured) or supplied or job.request.without_quotes):
+    if not (captured or supplied or job.request.without_quotes):
         raise NotCaptured(
             f"Neither quotes nor trades were captured on {on}",
             "With --without-quotes, the price centre uses the indices alone.",
         )
+
+
+def _quotes(market: Market, securities: Sequence[Security]) -> dict[str, tuple[float, float]]:
+    """The bid and offer of each bond that has both: from quotes.csv, or else from its main board."""
+    on = market.on
     quotes = {}
     for security in securities:
         sides = [(row.bid, row.offer) for row in market.book.quotes.known(security.ids, on, since=on)]
@@ -185,9 +204,9 @@ def _stored_past(job: Job, on: date, parameters: Parameters) -> tuple["State", d
     history = defaultdict(list)
     with job.warehouse.transaction() as transaction:
         latest = downloads.latest_before(transaction, data.CENTRE_PRICES, on)
-        states = batches.archived_parts(transaction, [latest.batch_id] if latest else [], STATE)
-        recent = downloads.choose(transaction, data.CENTRE_PRICES, lifetime_of(data.CENTRE_PRICES), days, on).values()
-        for content in batches.archived_parts(transaction, recent, TRADE_DAYS):
+        state = centre_state.load_state(transaction, latest.batch_id) if latest else None
+        recent = downloads.choose(transaction, data.CENTRE_PRICES, lifetime_of(data.CENTRE_PRICES), days, on)
+        for content in centre_state.load_trade_days(transaction, recent.values()):
             for secid, trade_day in trade_days_from_bytes(content).items():
                 history[secid].append(trade_day)
-    return State.from_bytes(states[0]) if states else State(), history
+    return State.from_bytes(state) if state else State(), history

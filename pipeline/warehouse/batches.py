@@ -179,17 +179,6 @@ def replies_of(transaction: Transaction, batch_id: int | None) -> list[tuple[str
     return [(request, bodies[sha256]) for request, sha256 in replies]
 
 
-def archived_parts(transaction: Transaction, ids: Collection[int], request: str) -> list[bytes]:
-    """The one archived reply of this name from each batch, in the order of their keys."""
-    names = transaction.run(
-        """SELECT reply ->> 1 FROM store.batch, jsonb_array_elements(replies) AS reply
-           WHERE id = ANY(:ids) AND reply ->> 0 = :request ORDER BY key""",
-        ids=list(ids), request=request,
-    ).scalars().all()  # fmt: skip
-    contents = archive.load(transaction, names)
-    return [contents[name] for name in names]
-
-
 def rows_about(
     transaction: Transaction, dataset: Dataset[Row], key: str, on: date, secids: Collection[str]
 ) -> list[Row]:
