@@ -24,7 +24,7 @@ LINKERS = ("SU52002RMFS1", "SU52003RMFS9", "SU52004RMFS7")
 
 
 class Bond:
-    """Of 3,000, about 70,000 flows lie ahead. Some 55% trade actively, 15% thinly and 30% not at all."""
+    """A made-up bond. Of 3,000, some 55% trade actively, 15% thinly and 30% not at all; 70,000 flows lie ahead."""
 
     def __init__(self, number: int) -> None:
         draws = random.Random(number)
@@ -75,6 +75,7 @@ def trading_days(first: date, last: date = LAST_DAY) -> list[date]:
 
 
 def store(warehouse: Warehouse, dataset: data.Dataset[Any], rows_by_key: Mapping[str, Sequence[Any]]) -> None:
+    """Put batches into the warehouse unchecked, never to expire."""
     checked = [
         batches.CheckedBatch(key, rows, [("synthetic", key.encode())], [], date.max)
         for key, rows in rows_by_key.items()
@@ -87,18 +88,21 @@ def store_market(warehouse: Warehouse, bonds: Sequence[Bond], first: date) -> No
     """Everything that valuing the dates from `first` to LAST_DAY needs."""
     week = [data.CalendarRule(number, None, number <= 5) for number in range(1, 8)]
     store(warehouse, data.CALENDAR, {data.WHOLE: [*week, data.CalendarRule(None, date(2025, 11, 1), True)]})
-    unissued = {each: [data.Card(each, None, each, "bond", "RUB", "federal", issue_date=date.max)] for each in LINKERS}
-    store(warehouse, data.CARDS, {each.secid: [each.card()] for each in bonds} | unissued)
-    store(warehouse, data.SCHEDULES, {each.secid: each.schedule(first) for each in bonds})
+    unissued = {
+        secid: [data.Card(secid, None, secid, "bond", "RUB", "federal", issue_date=date.max)] for secid in LINKERS
+    }
+    store(warehouse, data.CARDS, {bond.secid: [bond.card()] for bond in bonds} | unissued)
+    store(warehouse, data.SCHEDULES, {bond.secid: bond.schedule(first) for bond in bonds})
     store_days(warehouse, bonds, trading_days(first - timedelta(30)))
 
 
 def store_days(warehouse: Warehouse, bonds: Sequence[Bond], days: Sequence[date]) -> None:
+    """The curve, indices, results and quotes of each day."""
     store(warehouse, data.CURVE, {str(day): [demo.curve_parameters(day)] for day in days})
     store(warehouse, data.INDICES, {str(day): list(_indices(day)) for day in days})
     for day in days:
-        store(warehouse, data.BOND_RESULTS, {str(day): [each.result(day) for each in bonds]})
-        store(warehouse, data.BOND_QUOTES, {str(day): [each.quote(day) for each in bonds]})
+        store(warehouse, data.BOND_RESULTS, {str(day): [bond.result(day) for bond in bonds]})
+        store(warehouse, data.BOND_QUOTES, {str(day): [bond.quote(day) for bond in bonds]})
     with warehouse.transaction() as transaction:
         transaction.run("ANALYZE")
 
@@ -118,20 +122,20 @@ def store_trades(warehouse: Warehouse, bonds: Sequence[Bond], day: date, count: 
 
 def _indices(day: date) -> Iterator[data.IndexValue]:
     for ticker in demo.INDEX_SPREADS_BP:
-        yield data.IndexValue(ticker, *(Decimal(str(each)) for each in demo.bond_index(ticker, day)))
+        yield data.IndexValue(ticker, *(Decimal(str(figure)) for figure in demo.bond_index(ticker, day)))
 
 
 def write_book(folder: Path, bonds: Sequence[Bond], funds: int, positions: int, days: Sequence[date]) -> Path:
     """Each statement is a file of its own, as a long-lived fund would keep them."""
     folder.mkdir(parents=True)
-    ratings = {each.issuer: each.rating for each in bonds}
+    ratings = {bond.issuer: bond.rating for bond in bonds}
     lines = ["date,id,agency,rating", *(f"2020-01-01,{issuer},ACRA,{rating}(RU)" for issuer, rating in ratings.items())]
     (folder / "ratings.csv").write_text("\n".join(lines))
     for number in range(funds):
         draws, own = random.Random(number), folder / "funds" / f"fund-{number}"
         (own / "holdings").mkdir(parents=True)
         (own / "fund.toml").write_text('rulebook = "lider-2021"')
-        rows = [f"security,{each.secid},{draws.randint(100, 50_000)}" for each in draws.sample(bonds, positions)]
+        rows = [f"security,{bond.secid},{draws.randint(100, 50_000)}" for bond in draws.sample(bonds, positions)]
         for day in days:
             lines = [
                 "date,kind,id,quantity,amount",

@@ -53,10 +53,12 @@ MONTHS = (
 
 
 def ruonia(client: HttpClient, year: int) -> list[DailyRate]:
+    """A year's RUONIA, the overnight interbank rate."""
     return _daily_rates(client, "RuoniaXML", year, "ro", "D0", "ruo")
 
 
 def key_rate(client: HttpClient, year: int) -> list[DailyRate]:
+    """The key rate on each working day of a year."""
     return _daily_rates(client, "KeyRateXML", year, "KR", "DT", "Rate")
 
 
@@ -81,35 +83,35 @@ def _daily_rates(
 
 
 def exchange_rates(client: HttpClient, day: date) -> list[ExchangeRate]:
+    """The official rates in force on a day, per one unit of each currency."""
+
     def parse(body: bytes) -> list[ExchangeRate]:
         root = ElementTree.fromstring(body)
         if not (currencies := root.findall("Valute")):
             raise NoRows(f"the reply has no rates ({(root.text or '').strip()[:40] or 'empty'})")
         if (effective := values.required_day(root.get("Date"))) > day:
             raise BadReply(f"sent the rates of a later date, {effective}")
-        return sorted(
-            ExchangeRate(
-                values.code(each.findtext("CharCode")),
-                effective,
-                values.required_number(each.findtext("Value")) / values.required_number(each.findtext("Nominal")),
-            )
-            for each in currencies
-        )
+        rates = []
+        for currency in currencies:
+            code = values.code(currency.findtext("CharCode"))
+            price_rub = values.required_number(currency.findtext("Value"))
+            units = values.required_number(currency.findtext("Nominal"))
+            rates.append(ExchangeRate(code, effective, price_rub / units))
+        return sorted(rates)
 
     return client.fetch("/scripts/XML_daily.asp", {"date_req": f"{day:%d/%m/%Y}"}, parse)
 
 
 def bank_rates(client: HttpClient, table: RateTable) -> list[BankRate]:
+    """Every month's average rates in one workbook, by currency and term."""
     file_name, block = WORKBOOKS[table]
 
     def parse(body: bytes) -> list[BankRate]:
-        rates = [
-            rate
-            for name, rows in read_sheets(body).items()
-            for prefix, currency in SHEETS.items()
-            if name.lower().replace(" ", "").startswith(prefix)
-            for rate in _sheet_rates(rows, block, currency)
-        ]
+        rates: list[BankRate] = []
+        for name, rows in read_sheets(body).items():
+            for prefix, currency in SHEETS.items():
+                if name.lower().replace(" ", "").startswith(prefix):
+                    rates += _sheet_rates(rows, block, currency)
         if not any(rate.currency == "RUB" for rate in rates):
             raise BadReply("sent a workbook with no rouble rates", final=True)
         return sorted(rates)
@@ -124,7 +126,8 @@ def _label(cell: Any) -> str:
 def _sheet_rates(rows: Sequence[Sequence[Any]], block: str, currency: str) -> Iterator[BankRate]:
     columns = _term_columns(rows, block)
     for row in rows:
-        month, _, year = _label(row[0] if row else "").rstrip("*").partition(" ")
+        first_cell = row[0] if row else ""  # such as «Январь 2026», perhaps with a footnote's star
+        month, _, year = _label(first_cell).rstrip("*").partition(" ")
         if month in MONTHS:
             for term, column in columns.items():
                 cell = row[column] if column < len(row) else None
@@ -135,17 +138,17 @@ def _sheet_rates(rows: Sequence[Sequence[Any]], block: str, currency: str) -> It
 
 
 def _term_columns(rows: Sequence[Sequence[Any]], block: str) -> dict[TermBucket, int]:
-    """A block's heading is merged over its columns, and the row below it names their terms."""
+    """The column of each term. A block's heading is merged over its columns, and the row below names the terms."""
     for headings, terms in pairwise(rows[:10]):
-        starts = [at for at, cell in enumerate(headings) if _label(cell)]
-        for start, end in zip(starts, [*starts[1:], len(terms)], strict=False):
-            if start and _label(headings[start]).startswith(block):
-                columns = {
-                    term: at
-                    for at in range(start, end)
-                    for prefix, term in TERMS.items()
-                    if _label(terms[at]).startswith(prefix)
-                }
+        starts = [column for column, cell in enumerate(headings) if _label(cell)]
+        for start, end in pairwise([*starts, len(terms)]):
+            # The first column holds the months, so no block starts there.
+            if start > 0 and _label(headings[start]).startswith(block):
+                columns = {}
+                for column in range(start, end):
+                    for prefix, term in TERMS.items():
+                        if _label(terms[column]).startswith(prefix):
+                            columns[term] = column
                 if len(columns) == len(TERMS):
                     return columns
     raise BadReply(f"sent a workbook without the six terms under «{block}»", final=True)

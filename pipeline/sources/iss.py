@@ -13,13 +13,15 @@ MAX_PAGES = 2000
 
 
 class Record(dict[str, Any]):
-    """A row read by column name. `[]` is for a column that we cannot do without, and `get` for one that we can."""
+    """A row read by column name. `[]` refuses the reply if the column is missing; `get` is for optional ones."""
 
     def __missing__(self, column: str) -> Any:
         raise BadReply(f"sent no column {column}", final=True)
 
 
 class Document:
+    """One reply of ISS."""
+
     def __init__(self, body: bytes) -> None:
         self._blocks = json.loads(body, parse_float=Decimal)
 
@@ -30,12 +32,14 @@ class Document:
         return [Record(zip(columns, row, strict=True)) for row in self._blocks[block]["data"]]
 
     def total(self, block: str) -> int:
+        """The number of rows in all of a block's pages."""
         if not (cursor := self.records(f"{block}.cursor")):
             raise NoRows("the reply is empty")
         return int(cursor[0]["TOTAL"])
 
 
 def get(client: HttpClient, path: str, query: Mapping[str, object], read: Callable[[Document], Item]) -> Item:
+    """Make one request, and give what `read` makes of the reply."""
     return client.fetch(f"/iss/{path}.json", {"iss.meta": "off", **query}, lambda body: read(Document(body)))
 
 
@@ -53,7 +57,9 @@ def get_all_pages(
 
     def read_page(document: Document) -> _Page[Item]:
         if not (records := document.records(block)):
-            raise BadReply("sent an empty page in mid-table") if rows else NoRows("the reply has no rows")
+            if rows:
+                raise BadReply("sent an empty page in mid-table")
+            raise NoRows("the reply has no rows")
         return _Page([read(record) for record in records], document.total(block))
 
     for _ in range(MAX_PAGES):

@@ -16,12 +16,14 @@ def calendar(client: HttpClient) -> list[CalendarRule]:
     try:
         return rules + session_calendar(client)
     except Unavailable as error:
-        # No figure depends on this: a doubtful day is then settled by what the exchange published for it.
+        # It only saves requests: without it, `session_held` is asked about each open holiday.
         log.info("MOEX session calendar: %s; going on without it", error.cause)
         return rules
 
 
 def timetable(client: HttpClient) -> list[CalendarRule]:
+    """Whether the exchange is open on each day of the week, and the dates that are exceptions."""
+
     def read(document: iss.Document) -> list[CalendarRule]:
         week = [CalendarRule(int(row["WEEK_DAY"]), None, _is_open(row)) for row in document.records("timetable")]
         if not week:
@@ -68,8 +70,8 @@ def end_of_trading(client: HttpClient, day: date) -> time | None:
 def session_held(client: HttpClient, day: date) -> list[CalendarRule]:
     """Whether an open day was a trading day, for the years that the session calendar does not cover.
 
-    A weekend-style session has no curve and no history. Any one of them may be missing by a fault, so it takes the
-    lack of all three to rule the day out, and then only once they can no longer be late.
+    A weekend-style session has no curve and no history. A fault of the source can hide the curve, the indices or
+    the bond results, so the day is ruled out only if all three are missing and can no longer be late.
     """
     has_figures = (
         moex_history.has_curve(client, day)

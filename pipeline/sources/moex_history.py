@@ -36,6 +36,8 @@ class DayNotOver(NotPublished):
 
 
 class CurveTick(NamedTuple):
+    """The G-curve as the exchange computed it at one moment."""
+
     day: date
     stamped_at: time | None
     parameters: CurveParameters
@@ -77,6 +79,7 @@ def _session_rows(client: HttpClient, market: str, day: date, session: dict[str,
 
 
 def _merged(main: list[DayResult], whole_day: list[DayResult]) -> list[DayResult]:
+    """One row for each security and board: the main session's where it has one, or else the whole day's."""
     whole_day_by_board = {(row.secid, row.board): row for row in whole_day}
     main_boards = {(row.secid, row.board) for row in main}
     if unmatched := main_boards - whole_day_by_board.keys():
@@ -93,18 +96,18 @@ def _completed(main: DayResult, whole_day: DayResult) -> DayResult:
     if main.trades and not main.turnover:
         names += ACTIVITY_FIELDS
     elif whole_day.trades and not main.trades:
-        names = list(DAY_FIELDS)  # the other sessions' trades must not pass for the main one's
+        names = list(DAY_FIELDS)  # it traded only in other sessions, whose prices must not be copied
     taken = {}
     for name in names:
         own, other = getattr(main, name), getattr(whole_day, name)
-        # Zero accrued interest is a figure on a coupon date, but beside the whole day's own it is only a blank.
+        # A zero counts as empty if the whole day's row differs. On a coupon date both show zero accrued interest.
         if not own and other is not None and other != own:
             taken[name] = other
     return main._replace(session="main", from_whole_day=" ".join(taken) or None, **taken)
 
 
 def _was_shut(client: HttpClient, market: str, day: date) -> bool:
-    """No trades may as well be a fault of the source. It is a shut market if that market's index has paused too."""
+    """A day with no trades may be a fault of the source. The market was shut only if its own index paused too."""
     ticker = MARKET_INDICES[market]
 
     def days_with_a_value(row: iss.Record) -> date | None:
@@ -131,6 +134,7 @@ def _is_of_day(row: iss.Record, day: date) -> bool:
 
 
 def read_result(row: iss.Record, market: str, day: date) -> DayResult | None:
+    """One row of history, or None if it is not of an order-book board or not of this day."""
     board = values.code(row["BOARDID"])
     if not (board.startswith(ORDER_BOOK_BOARDS) and _is_of_day(row, day)):
         return None
@@ -162,7 +166,7 @@ def read_result(row: iss.Record, market: str, day: date) -> DayResult | None:
 
 
 def has_history(client: HttpClient, market: str, day: date) -> bool:
-    """A weekend-style session's rows, if any are shown under its date, are booked to a later day."""
+    """Whether the day has rows of its own. Those of a weekend-style session belong to a later day."""
 
     def read(document: iss.Document) -> bool:
         return any(
@@ -174,6 +178,8 @@ def has_history(client: HttpClient, market: str, day: date) -> bool:
 
 
 def indices(client: HttpClient, day: date) -> list[IndexValue]:
+    """The closing figures of every index on a day."""
+
     def read(row: iss.Record) -> IndexValue | None:
         figures = (values.computed(row[column]) for column in ("CLOSE", "YIELD", "DURATION"))
         return IndexValue(values.code(row["SECID"]), *figures) if _is_of_day(row, day) else None
@@ -209,6 +215,7 @@ def last_curve_tick(client: HttpClient, day: date | None = None) -> CurveTick:
 
 
 def has_curve(client: HttpClient, day: date) -> bool:
+    """Whether the exchange computed a curve on the day."""
     query = {"date": day, "iss.only": "params"}
     return any(tick.day == day for tick in iss.get(client, "engines/stock/zcyc", query, _curve_ticks))
 

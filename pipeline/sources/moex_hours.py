@@ -16,17 +16,19 @@ PUBLISHED_BY = time(12, 0)
 
 
 def main_session_close(day: date, timetable_end: time | None = None) -> time:
-    """The exchange's own word where its timetable ends the day early, and otherwise the usual close of that date."""
+    """The timetable's end of the day if that is too early for an evening session, or else the usual close."""
     if timetable_end and time.min < timetable_end <= LATEST_MAIN_CLOSE:
         return timetable_end
     return usual_close(day)
 
 
 def last_curve_minute(day: date) -> time:
+    """The minute at which the exchange usually stamped a day's last curve at that date."""
     return next(minute for since, minute in reversed(LAST_CURVE_MINUTES) if since <= day)
 
 
 def moment(day: date, time_of_day: time) -> datetime:
+    """A Moscow time on a day."""
     return datetime.combine(day, time_of_day, MOSCOW)
 
 
@@ -36,4 +38,5 @@ def is_over(day: date, now: datetime) -> bool:
 
 
 def may_still_be_publishing(day: date, now: datetime) -> bool:
+    """Whether rows that the day's history lacks may still arrive."""
     return now < moment(day + DAY, PUBLISHED_BY)

@@ -30,6 +30,8 @@ class Snapshot(NamedTuple):
 
 
 class TapePage(NamedTuple):
+    """One reply's worth of the day's trades."""
+
     day: date
     trades: list[Trade]
     last_trade_at: time | None
@@ -37,6 +39,8 @@ class TapePage(NamedTuple):
 
 
 class Tape(NamedTuple):
+    """All of a day's trades so far."""
+
     day: date
     trades: list[Trade]
     last_trade_at: time | None
@@ -67,13 +71,16 @@ def _quote(row: iss.Record, bid_column: str, offer_column: str, quoted_at: time)
 
 
 def snapshot(client: HttpClient, market: str) -> Snapshot:
+    """The best bid and offer of every security of a market, as the delayed feed shows them now."""
+
     def read(document: iss.Document) -> Snapshot:
         if not (rows := _order_book_rows(document, "marketdata")):
             raise NoRows("the exchange lists no securities")
         market_time = max(values.time_of_day(row["UPDATETIME"]) or time.min for row in rows)
         trading = [row for row in rows if _is_main_session(row) and row.get("TRADINGSTATUS") == CONTINUOUS_TRADING]
         quotes = [_quote(row, "BID", "OFFER", market_time) for row in rows]
-        return Snapshot(_trading_day(document), market_time, 2 * len(trading) > len(rows), quotes)
+        most_are_trading = 2 * len(trading) > len(rows)
+        return Snapshot(_trading_day(document), market_time, most_are_trading, quotes)
 
     query = {"iss.only": "marketdata,dataversion", "marketdata.columns": SNAPSHOT_COLUMNS}
     return iss.get(client, f"engines/stock/markets/{market}/securities", query, read)
@@ -91,6 +98,8 @@ def last_main_session_quotes(client: HttpClient, market: str, session_close: tim
 
 
 def tape_page(client: HttpClient, after: int | None = None) -> TapePage:
+    """The trades that follow the trade number `after`, or the day's first."""
+
     def read(document: iss.Document) -> TapePage:
         rows = document.records("trades")
         trades = [

@@ -35,6 +35,8 @@ COUPON_KINDS = {
 
 
 class Listing(NamedTuple):
+    """What the exchange's search adds to a security's description."""
+
     secid: str
     issuer_name: str | None
     issuer_inn: str | None
@@ -62,7 +64,8 @@ def _search(client: HttpClient, code: str, secid: str | None = None) -> Listing:
         rows = [row for row in document.records("securities") if code in (row["SECID"], row["ISIN"])]
         if not rows:
             raise NoRows("no match")
-        row = max(rows, key=lambda each: (each["SECID"] == secid, each["GROUP"] in KINDS, bool(each.get("IS_TRADED"))))
+        # One ISIN can have several listings. Prefer the one asked for, then a kind that we value, then a traded one.
+        row = max(rows, key=lambda row: (row["SECID"] == secid, row["GROUP"] in KINDS, bool(row.get("IS_TRADED"))))
         inn = str(row["EMITENT_INN"] or "")
         name = row.get("EMITENT_TITLE")
         return Listing(values.code(row["SECID"]), name and _text(name), values.code(inn.zfill(10)) if inn else None)
@@ -71,7 +74,14 @@ def _search(client: HttpClient, code: str, secid: str | None = None) -> Listing:
 
 
 def _text(value: object) -> str:
-    return " ".join("".join(each if each.isprintable() else " " for each in str(value)).split())
+    return " ".join("".join(char if char.isprintable() else " " for char in str(value)).split())
+
+
+def _coupon_kind(labels: str, has_benchmark: bool) -> str:
+    for root, kind in COUPON_KINDS.items():
+        if root in labels:
+            return kind
+    return "floating" if has_benchmark else "fixed"
 
 
 def _description(client: HttpClient, secid: str) -> Card:
@@ -95,9 +105,7 @@ def _description(client: HttpClient, secid: str) -> Card:
             issue_date=values.day(fields.get("ISSUEDATE")),
             maturity=maturity,
             initial_face=values.computed(fields.get("INITIALFACEVALUE")),
-            coupon_kind=next(
-                (each for root, each in COUPON_KINDS.items() if root in labels), "floating" if benchmark else "fixed"
-            ),
+            coupon_kind=_coupon_kind(labels, has_benchmark=bool(benchmark)),
             benchmark=_text(benchmark) if benchmark else None,
             benchmark_margin_pct=values.number(fields.get("COUPON_BENCHMARK_SPREAD")),
             callable="(call)" in labels,
@@ -110,7 +118,7 @@ def _description(client: HttpClient, secid: str) -> Card:
 
 
 def schedule(client: HttpClient, secid: str) -> list[ScheduleEvent]:
-    """All coupons, repayments and offers. Of the exchange's two forms, only this has cursors to check against."""
+    """All coupons, repayments and offers. Of the exchange's two addresses for them, only this gives row totals."""
     path = f"statistics/engines/stock/markets/bonds/bondization/{quote(secid, safe='')}"
     readers = {"coupons": _coupon, "amortizations": _repayment, "offers": _offer}
     blocks: dict[str, list[ScheduleEvent | None]] = {block: [] for block in readers}
@@ -129,7 +137,7 @@ def schedule(client: HttpClient, secid: str) -> list[ScheduleEvent]:
             blocks[block] += rows
         size = max(map(len, page.values()))
         start += size
-        # Offers have no cursor: a page of them as long as a page can be may have another behind it.
+        # Offers have no cursor, so a full page of them may be followed by more. The exchange's default page is 20.
         more_offers = len(page["offers"]) == size and size in (20, iss.PAGE_ROWS)
         if not size or not (more_offers or any(len(blocks[block]) < total for block, total in totals.items())):
             break

@@ -65,6 +65,7 @@ def refused_certificate(error: BaseException) -> ssl.SSLCertVerificationError | 
 
 
 def remedy_for(refusal: ssl.SSLCertVerificationError) -> str:
+    """What to tell the user about a refused certificate."""
     if refusal.verify_code in UNKNOWN_ISSUER_CODES:
         return UNKNOWN_ISSUER_REMEDY
     return "Check the source's address, this machine's clock, and any proxy between them."

@@ -10,10 +10,11 @@ from pipeline.records.market import TreasuryYield
 from pipeline.sources import values
 from pipeline.sources.http import BadReply, HttpClient, NoRows
 
-TERM = re.compile(r"([\d.]+) (Mo|Yr)")
+TERM = re.compile(r"(?P<count>[\d.]+) (?P<unit>Mo|Yr)")
 
 
 def yields(client: HttpClient, year: int) -> list[TreasuryYield]:
+    """The yield at each term on each day of a year."""
     path = f"/resource-center/data-chart-center/interest-rates/daily-treasury-rates.csv/{year}/all"
     query = {"type": "daily_treasury_yield_curve", "field_tdr_date_value": year, "page": "", "_format": "csv"}
     return client.fetch(path, query, _parse)
@@ -30,7 +31,7 @@ def _parse(body: bytes) -> list[TreasuryYield]:
         month, day, year = map(int, row["Date"].split("/"))
         for heading, cell in row.items():
             if (term := TERM.match(heading)) and cell not in ("", "N/A"):
-                years = round_to(values.required_number(term[1]) / (12 if term[2] == "Mo" else 1), 4)
+                years = round_to(values.required_number(term["count"]) / (12 if term["unit"] == "Mo" else 1), 4)
                 points.append(TreasuryYield(date(year, month, day), years, values.required_number(cell)))
     if not points:
         raise NoRows("the reply has no yields")

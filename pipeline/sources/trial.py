@@ -17,7 +17,7 @@ from pipeline.sources.http import HttpClient, NoRows, Reply
 
 # A federal bond that runs to 2041, for when the snapshot offers none.
 SAMPLE_BOND = "SU26238RMFS4"
-# A source that has not answered this many times in a row is not kept waiting on again.
+# After this many time-outs in a row, a source's other requests are not tried.
 TIME_OUTS_TO_GIVE_UP = 2
 RATE_TABLES = {
     RateTable.DEPOSITS: "term deposits",
@@ -27,6 +27,8 @@ RATE_TABLES = {
 
 
 class TrialRequest(NamedTuple):
+    """A request that `fairnav doctor` tries, and the holdings that need it."""
+
     dataset: Dataset[Any]
     title: str
     make: Callable[[], str]  # says what came, or raises

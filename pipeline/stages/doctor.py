@@ -27,6 +27,8 @@ FIGURE_NAMES = {"close": "value", "yield_pct": "yield", "duration_days": "durati
 
 
 class Finding(NamedTuple):
+    """One line of the doctor's output."""
+
     subject: str
     is_ok: bool
     message: str
@@ -43,6 +45,8 @@ def _finding(subject: str, look: Callable[[], str]) -> Finding:
 
 
 class Doctor:
+    """Examines an installation, and keeps the sources' replies for a bug report."""
+
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
         self._source_findings: list[Finding] = []
@@ -71,7 +75,7 @@ class Doctor:
         return finding._replace(message=f"{finding.message.rstrip('.')}. It is needed only for {request.needed_for}.")
 
     def _index_findings(self, day: date | None, computed: Sequence[IndexValue] | None) -> Iterator[Finding]:
-        """The exchange goes on listing an index that it has stopped, so only a day's figures show that it is alive."""
+        """Check that each index in use has figures for the day. The exchange still lists those that it has stopped."""
         if day is None or computed is None:
             yield Finding("indices of the rulebooks", False, "not checked. Mend the request for MOEX indices first.")
             return
@@ -86,7 +90,7 @@ class Doctor:
                 yield Finding(subject, True, f"computed on {day}")
 
     def _indices_in_use(self, day: date) -> dict[str, tuple[set[str], set[str]]]:
-        """The figures wanted of each index, and by which rulebooks. The book's own finding names what is broken."""
+        """The figures wanted of each index, and by which rulebooks. A broken book is skipped: `_book` reports it."""
         in_use: dict[str, tuple[set[str], set[str]]] = {}
         try:
             reader = BookReader(BookFolder(self._settings.book))
@@ -139,7 +143,7 @@ class Doctor:
         with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive:
             lines += ["", "Replies:"]
             for number, reply in enumerate(self._replies, 1):
-                # A guard's or a proxy's page often shows the visitor's address or name.
+                # A DDoS filter's or a proxy's page often shows the visitor's address or name.
                 if is_web_page(reply.body):
                     lines.append(f"(a web page, left out)  {reply.request}")
                 else:

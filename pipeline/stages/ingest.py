@@ -1,6 +1,6 @@
 """Fetches and validates, source by source, what the job's funds are sure to need.
 
-This is a head start, not a condition: a step that needs more, such as the 45 days behind a beta, gets it from the feed
+Valuation does not depend on it: a step that needs more, such as the 45 days behind a beta, gets it from the feed
 when it asks. So a failure here stops only the holdings that turn out to need the data.
 """
 
@@ -18,14 +18,17 @@ from pipeline.records.market import Dataset, RateTable
 from pipeline.rules.rulebook import Rules
 from pipeline.stages.job import Job
 
-# The day before is what a day is checked against.
+# A day is checked against the day before, so both are always fetched.
 FEWEST_DAYS = 2
 
+# Datasets, each with the keys that are wanted of it.
 Wanted = Iterator[tuple[Dataset[Any], Iterable[object]]]
 
 
 @dataclass
 class Ingested:
+    """The batches that are now stored, and the errors of the keys that could not be."""
+
     batch_ids: list[int] = field(default_factory=list)
     errors: list[Unavailable] = field(default_factory=list)
 
@@ -44,11 +47,11 @@ class Plan:
             days.add(day)
             editions[id(rulebook.in_force(day))] = rulebook.in_force(day)
             self.codes.update(security_codes(statement))
-            deposits = [each for each in fund.deposits if each.start <= day < (each.end or date.max)]
+            deposits = [deposit for deposit in fund.deposits if deposit.start <= day < (deposit.end or date.max)]
             if deposits:
                 self.deposit_years.add(job.working_days.before(day).year)
             currencies = {fund.settings.currency, *(row.currency for row in statement.rows)}
-            currencies |= {each.currency for each in deposits}
+            currencies |= {deposit.currency for deposit in deposits}
             if len(currencies - {None}) > 1:
                 self.foreign_currency_days.add(day)
         self.editions = list(editions.values())
@@ -60,12 +63,14 @@ class Plan:
 
     def trading_days(self, window_days: int) -> set[date]:
         """The job's own trading days, and the look-back window of its first date."""
-        calendar, days = self.market.trading_days, set[date]()
+        calendar = self.market.trading_days
+        days: set[date] = set()
         for first, last in self._spans:
             days.update(calendar.last_days(first, max(window_days, FEWEST_DAYS)), calendar.between(first, last))
         return days
 
     def listed_codes(self) -> list[str]:
+        """The held securities that the exchange has to describe, since securities.csv does not."""
         return [code for code in self.codes if not is_unlisted(self.market.book, code)]
 
     def securities(self) -> list[Security]:
@@ -79,27 +84,31 @@ class Plan:
         return found
 
     def results_window_days(self, classes: set[AssetClass]) -> int:
+        """The most days of results that any step looks back over, for these classes of asset."""
         steps = (
-            rules.steps[name] for rules in self.editions for each in classes for name in rules.cascades.get(each, ())
+            rules.steps[name]
+            for rules in self.editions
+            for asset_class in classes
+            for name in rules.cascades.get(asset_class, ())
         )
         return max((step.results_window_days() for step in steps), default=1)
 
 
 def _terms(plan: Plan) -> Wanted:
     yield data.CARDS, plan.listed_codes()
-    own = plan.market.book.schedules
-    yield data.SCHEDULES, [each.secid for each in plan.securities() if each.is_bond and own.keys().isdisjoint(each.ids)]
+    described_in_book = plan.market.book.schedules.keys()
+    bonds = [security for security in plan.securities() if security.is_bond]
+    yield data.SCHEDULES, [bond.secid for bond in bonds if described_in_book.isdisjoint(bond.ids)]
 
 
 def _results(plan: Plan) -> Wanted:
     securities = plan.securities()
+    bond_classes = {security.asset_class for security in securities if security.is_bond}
+    share_classes = {security.asset_class for security in securities if not security.is_bond}
     # Bonds are fetched even if no fund holds one: implied inflation comes from them.
-    yield (
-        data.BOND_RESULTS,
-        plan.trading_days(plan.results_window_days({each.asset_class for each in securities if each.is_bond})),
-    )
-    if classes := {each.asset_class for each in securities if not each.is_bond}:
-        yield data.SHARE_RESULTS, plan.trading_days(plan.results_window_days(classes))
+    yield data.BOND_RESULTS, plan.trading_days(plan.results_window_days(bond_classes))
+    if share_classes:
+        yield data.SHARE_RESULTS, plan.trading_days(plan.results_window_days(share_classes))
 
 
 def _curve_and_indices(plan: Plan) -> Wanted:
@@ -126,6 +135,7 @@ SOURCES: dict[str, Callable[[Plan], Wanted]] = {
 
 
 def ingest(plan: Plan, source: str) -> Ingested:
+    """See that what the plan wants of one entry of SOURCES is stored."""
     ingested = Ingested()
     try:
         for dataset, keys in SOURCES[source](plan):

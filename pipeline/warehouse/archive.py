@@ -14,6 +14,7 @@ def sha256(content: bytes) -> str:
 
 
 def save(transaction: Transaction, by_sha256: Mapping[str, bytes]) -> None:
+    """Store the files, given by their hashes, that are not stored yet."""
     stored = set(
         transaction.run("SELECT sha256 FROM store.blob WHERE sha256 = ANY(:names)", names=list(by_sha256)).scalars()
     )
@@ -27,6 +28,7 @@ def save(transaction: Transaction, by_sha256: Mapping[str, bytes]) -> None:
 
 
 def load(transaction: Transaction, names: Iterable[str]) -> dict[str, bytes]:
+    """The files of these hashes. Each is checked against its hash."""
     names = list(names)
     rows = transaction.run("SELECT sha256, zlib_body FROM store.blob WHERE sha256 = ANY(:names)", names=names)
     contents = {name: zlib.decompress(body) for name, body in rows}

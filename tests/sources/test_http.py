@@ -129,7 +129,7 @@ def test_a_missing_page_is_not_asked_for_again(server):
 def test_requests_are_paced(server, waits):
     moex = client(server, GOOD, request_interval=1000)
     assert [answer(moex), answer(moex)] == [42, 42]
-    assert [round(each, -2) for each in waits] == [1000]
+    assert [round(seconds, -2) for seconds in waits] == [1000]
 
 
 def test_the_size_limit_applies_after_decompression(server):
