@@ -38,7 +38,7 @@ def write_archived_book(installation):
             path.write_bytes(zlib.decompress(zlib_body))
 
 
-@pytest.mark.parametrize("dump", ["schema-0004.dump", "schema-0005.dump"])
+@pytest.mark.parametrize("dump", ["schema-0004.dump", "schema-0007.dump"])
 def test_a_state_of_an_earlier_schema_gives_the_next_day_the_prices_it_gave_then(install, dump):
     installation = restored_without_upgrade(install, dump)
     inputs_before = installation.sql(MARKET_INPUTS)
