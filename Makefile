@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # pip would compile on one core. Like pip, this overlooks the few files of some packages that do not compile.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 
-.PHONY: demo up test test-quick test-system lint translations mutants bench studies
+.PHONY: demo up test test-quick test-system test-histories lint translations mutants bench studies
 
 demo: .venv/core
 	$(BIN)/fairnav demo
@@ -25,6 +25,10 @@ test-quick: .venv/dev
 test-system: .venv/dev
 	.ci/system-packages chromium redis-server
 	$(BIN)/pytest -m system $(ARGS)
+
+# Many more random histories than `make test` plays. SEED=7 picks others.
+test-histories: .venv/dev
+	HISTORIES=30 HISTORY_STEPS=30 HISTORY_SEED=$(or $(SEED),13) $(BIN)/pytest tests/history/test_random_histories.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

@@ -28,7 +28,7 @@ FORM: dict[str, Any] = {
     "funds": Param([], type=["null", "array"], items={"type": "string"}, description="One to a line. By default, all."),
     "refresh": Param(False, type="boolean", description="Ask the sources again for what is already stored."),
     "without_quotes": Param(False, type="boolean", description="Treat a day with no stored quotes as unquoted."),
-    "stale": Param(False, type="boolean", description="Rerun only the dates that rest on a restated one."),
+    "stale": Param(False, type="boolean", description="Rerun only the published dates that are stale or failed."),
     "reason": Param(None, type=["null", "string"], description="Stored with any new version."),
 }
 # A waiting task holds no worker. It stops waiting at FAIRNAV_WAIT_HOURS; the time-out is only a backstop.

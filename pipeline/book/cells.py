@@ -105,7 +105,8 @@ def number(cell: Any, commas: CommaUse, takes_percent: bool) -> Decimal:
     whole, fraction = re.sub(r"\D", "", match[1]) or "0", match[2] or ""
     if len(whole.lstrip("0")) > MAX_WHOLE_DIGITS or len(fraction) > MAX_DECIMALS:
         raise CellError(f"'{shown}' has too many digits")
-    return Decimal(f"{sign}{whole}.{fraction}") + 0
+    value = Decimal(f"{sign}{whole}.{fraction}")
+    return value or abs(value)  # -0 is 0
 
 
 def _settle(digits: str, commas: CommaUse, is_price_or_rate: bool) -> str:

@@ -6,9 +6,9 @@ from pathlib import Path
 
 from pipeline import bundled
 from pipeline.errors import BookError
+from pipeline.rules.rulebook import SHIPPED
 
 MAX_FILE_MB = 100
-SHIPPED = "shipped:"
 SHIPPED_RULEBOOKS = bundled.PACKAGE / "rules" / "rulebooks"
 
 

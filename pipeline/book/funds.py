@@ -36,7 +36,7 @@ def _fit_to_kind(values: dict[str, Any]) -> None:
             raise CellError(str(error), "id") from None
     for column in kind.statement_columns:
         if values.get(column) is None:
-            raise CellError(f"is empty, but the kind {kind.name} needs it", column)
+            raise CellError(f"is empty, but a row of the kind '{kind.name}' needs it", column)
 
 
 class FundReader:
@@ -106,6 +106,9 @@ class FundReader:
         if strays:
             raise BookError(*strays)
         return rows
+
+    def statement_file(self, day: date) -> str:
+        return self._statement_files[day]
 
     def file_names(self, statement: Statement) -> list[str]:
         return [*self._own_files, self._statement_files[statement.date]]

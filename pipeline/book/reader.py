@@ -1,9 +1,10 @@
 """The way into a book: it reads each part once, on first use, and knows which files each NAV rests on."""
 
+import hashlib
 from collections.abc import Sequence
 from functools import cached_property
 
-from pipeline.book.files import SHIPPED, BookFiles
+from pipeline.book.files import BookFiles
 from pipeline.book.folder import TableFolder
 from pipeline.book.funds import FundReader
 from pipeline.book.grid import decode
@@ -12,7 +13,7 @@ from pipeline.errors import BookError, NotFound, suggestion
 from pipeline.holdings import registry
 from pipeline.records.book import Book, Fund, Statement
 from pipeline.records.toml import Model, parse_toml, validated
-from pipeline.rules.rulebook import Rulebook
+from pipeline.rules.rulebook import SHIPPED, Rulebook
 
 CENTRE_FILE = "price_centre.toml"
 
@@ -20,6 +21,7 @@ CENTRE_FILE = "price_centre.toml"
 class BookReader:
     def __init__(self, files: BookFiles) -> None:
         self.files = files
+        self._hashes: dict[str, str] = {}
         self._funds: dict[str, FundReader | BookError] = {}
         self._rulebooks: dict[str, tuple[Rulebook, list[str]]] = {}
 
@@ -36,9 +38,17 @@ class BookReader:
         content = self.files.read(name) if name in self.files.listing("") else b""
         return validated(model, parse_toml(decode(content, name), name), name), content
 
+    @cached_property
+    def _fund_folders(self) -> list[str]:
+        return [name for name in self.files.listing("funds/") if self.files.listing(f"funds/{name}/")]
+
+    @property
+    def has_funds(self) -> bool:
+        return bool(self._fund_folders)
+
     def fund_ids(self, wanted: Sequence[str] = ()) -> list[str]:
         """The named funds, or all of them."""
-        known = [name for name in self.files.listing("funds/") if self.files.listing(f"funds/{name}/")]
+        known = self._fund_folders
         if not known:
             raise BookError("funds/: the book has no fund. Each is a folder here with a fund.toml; see `fairnav init`.")
         for name in wanted:
@@ -83,6 +93,11 @@ class BookReader:
             raise BookError(
                 *(f"funds/{fund.id}/fund.toml: rulebook: {problem}" for problem in error.problems)
             ) from None
+
+    def sha256_of(self, file_name: str) -> str:
+        if file_name not in self._hashes:
+            self._hashes[file_name] = hashlib.sha256(self.files.read(file_name)).hexdigest()
+        return self._hashes[file_name]
 
     def files_behind(self, fund: Fund, statement: Statement) -> dict[str, bytes]:
         names = [

@@ -21,6 +21,8 @@ RowType = TypeVar("RowType", bound=BookRow)
 Parser = Callable[[Any], Any]
 # Changes a row's values, by column, where one cell's meaning depends on another.
 Adjustment = Callable[[dict[str, Any]], None]
+# Is given a row that begins «Итого» or the like: its place, its words, and its figures and date by column.
+OnTotal = Callable[[str, str, dict[str, Any]], None]
 
 MAX_PROBLEMS = 200
 PRICE_COLUMNS = ("price", "bid", "offer", "close", "average")
@@ -82,7 +84,13 @@ def _columns_of(row_type: type) -> list[Column]:
     return columns
 
 
-def read_table(content: bytes, name: str, row_type: type[RowType], adjust: Adjustment | None = None) -> list[RowType]:
+def read_table(
+    content: bytes,
+    name: str,
+    row_type: type[RowType],
+    adjust: Adjustment | None = None,
+    on_total: OnTotal | None = None,
+) -> list[RowType]:
     columns = columns_of(row_type)
     layout, (header_line, header), places = _find_header(grid.layouts(content, name), columns, name)
     body = [(line, list(map(cells.clean, row))) for line, row in layout.rows if line > header_line and row != header]
@@ -93,6 +101,7 @@ def read_table(content: bytes, name: str, row_type: type[RowType], adjust: Adjus
         for column in columns
         if column.in_header or column.name in places
     ]
+    figure_readers = [(column, at, parse) for column, at, parse in readers if column.is_numeric or column.kind is date]
     # In text, a cell past the header means a split one, and the row's later cells are all out of place.
     width = len(header) if layout.sheet is None else None
 
@@ -104,11 +113,18 @@ def read_table(content: bytes, name: str, row_type: type[RowType], adjust: Adjus
     rows: list[RowType] = []
     problems: list[str] = []
     for line, row in body:
-        if row.count(None) == len(row) or (not totals.isdisjoint(row) and _is_totals(row)):
+        is_total = not totals.isdisjoint(row) and _is_totals(row)
+        if row.count(None) == len(row) or (is_total and not on_total):
             continue
         place = f"{name}, row {line}"
-        values, errors = _read_cells(row, readers, width)
-        if not errors:
+        if is_total and on_total:
+            words = next(cell for cell in row if cell in totals)
+            figures = [None if cell in totals else cell for cell in row]
+            values, errors = _read_cells(figures, figure_readers, width)
+            on_total(place, words, values)
+        else:
+            values, errors = _read_cells(row, readers, width)
+        if not (errors or is_total):
             try:
                 if adjust:
                     adjust(values)

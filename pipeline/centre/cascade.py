@@ -43,7 +43,7 @@ class Corridor(NamedTuple):
     high: float
 
 
-class Evidence(NamedTuple):
+class Observations(NamedTuple):
     """The day's trades and closing quotes, and the earlier days of trading, all by SECID."""
 
     tapes: Mapping[str, Tape]
@@ -141,7 +141,7 @@ def observations_of(
 
 def price_day(
     members: Sequence[Member],
-    evidence: Evidence,
+    evidence: Observations,
     before: State,
     indices: IndexSpreads,
     on: date,

@@ -21,8 +21,10 @@ from pipeline.cli.commands import (
     rulebook,
     run,
     show,
+    status,
     verify,
     warehouse,
+    withdraw,
 )
 from pipeline.cli.messages import GroupWithMessages
 
@@ -40,12 +42,14 @@ main.add_command(doctor.doctor)
 main.add_command(demo.demo)
 main.add_command(capture.capture)
 main.add_command(run.run)
+main.add_command(status.status)
 main.add_command(show.show)
 main.add_command(explain.explain)
 main.add_command(report.report)
 main.add_command(reconcile.reconcile)
 main.add_command(diff.diff)
 main.add_command(verify.verify)
+main.add_command(withdraw.withdraw)
 main.add_command(compare.compare)
 main.add_command(rulebook.rulebook)
 main.add_command(analogues.analogues)

@@ -2,9 +2,12 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import date
 from typing import TYPE_CHECKING
 
 import click
+
+from pipeline.progress import log
 
 if TYPE_CHECKING:  # both are slow to import, and --help needs neither
     from pipeline.settings import Settings
@@ -47,4 +50,18 @@ def transaction() -> Iterator["Transaction"]:
     from pipeline.warehouse.database import open_warehouse
 
     with open_warehouse(settings()) as warehouse, warehouse.transaction() as opened:
+        yield opened
+
+
+@contextmanager
+def published(fund: str | None, first: date, last: date) -> Iterator["Transaction"]:
+    """As `transaction`, to read NAVs. They are first held against the book, and any that is in doubt gets a warning."""
+    from pipeline.reports.text import doubt_line
+    from pipeline.stages.history.standing import open_standing
+    from pipeline.warehouse import status
+
+    with open_standing(settings(), fund, last) as standing, standing.warehouse.transaction() as opened:
+        for row in status.between(opened, fund, first, last):
+            if row.is_in_doubt:
+                log.warning("%s", doubt_line(row))
         yield opened

@@ -51,7 +51,7 @@ CARDS = Definition(
             matches("the currency is a three-letter code", BATCH, "currency", "^[A-Z]{3}$"),
         ]
     ),
-    lifetime=Lifetime(good_until=_card_good_until, point_in_time=True),
+    lifetime=Lifetime(good_until=_card_good_until),
 )
 
 SCHEDULES = Definition(
@@ -67,5 +67,5 @@ SCHEDULES = Definition(
         ],
         add_columns=_add_schedule_columns,
     ),
-    lifetime=Lifetime(good_until=_schedule_good_until, point_in_time=True),
+    lifetime=Lifetime(good_until=_schedule_good_until),
 )

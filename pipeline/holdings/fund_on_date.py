@@ -23,7 +23,7 @@ CARRIED_STATEMENT = "carried_statement"
 
 @dataclass(frozen=True)
 class FundOnDate:
-    own: Fund
+    own: Fund  # its settings and its own tables
     statement: Statement
     pricer: Pricer
 

@@ -1,6 +1,7 @@
 """What a kind of holding must tell the rest of the program."""
 
 from collections.abc import Iterable, Mapping, Sequence
+from datetime import date
 from types import MappingProxyType
 from typing import Any, ClassVar
 
@@ -30,6 +31,10 @@ class HoldingKind:
     def problems(self, fund: Fund) -> Iterable[str]:
         """What is wrong between the rows of its tables, each of which is right by itself."""
         return ()
+
+    def rows_known(self, fund: Fund, on: date) -> Iterable[BookRow]:
+        """The rows of its tables that can bear on a date. A change in any other leaves that date's NAV fresh."""
+        return [row for row_type in self.tables.values() for row in fund.rows(row_type)]
 
     def holdings(self, fund: FundOnDate) -> Iterable[tuple[str, Any]]:
         """What the fund has of this kind on the date, each under the name by which a failure will speak of it."""

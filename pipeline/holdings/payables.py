@@ -2,11 +2,12 @@
 
 import datetime as dt
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
 from statistics import mean
 from types import MappingProxyType
+from typing import Self
 
 from pipeline.errors import Unavailable
 from pipeline.holdings.fund_on_date import AT_AMOUNT, FundOnDate
@@ -14,6 +15,7 @@ from pipeline.holdings.kind import HoldingKind
 from pipeline.maths.dates import add_months
 from pipeline.maths.rounding import ZERO, round_money
 from pipeline.records import facts
+from pipeline.records.book import Fund
 from pipeline.records.cells import BookRow, NotNegative
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.nav import Position
@@ -63,6 +65,10 @@ class PayableRow(BookRow):
         known_from = min(self.billed, self.paid or self.billed) if self.billed else self.date
         return self.amount if known_from <= on else None
 
+    def as_known(self, on: dt.date) -> Self:
+        paid = self.paid if self.paid and self.paid <= on else None
+        return replace(self, amount=self.known_amount(on), billed=None, paid=paid)
+
     @property
     def name(self) -> str:
         return f"{self.id} {self.date}"
@@ -81,6 +87,9 @@ class Payable(HoldingKind):
     is_usually_liability = True
     statement_columns = ("amount",)
     tables = MappingProxyType({"payables": PayableRow})
+
+    def rows_known(self, fund: Fund, on: dt.date) -> list[PayableRow]:
+        return [bill for bill in fund.rows(PayableRow) if bill.date <= on]
 
     def holdings(self, fund: FundOnDate) -> Iterator[tuple[str, HoldingRow | PayableRow]]:
         yield from super().holdings(fund)

@@ -32,7 +32,7 @@ class SecurityHoldings(HoldingKind):
 
     def lines(self, holding: HoldingRow, fund: FundOnDate) -> Iterator[Position]:
         """round(quantity × clean price, 2) + quantity × accrued interest."""
-        security, quantity = fund.pricer.securities.find(holding.id), holding.quantity or ZERO
+        security, quantity = fund.pricer.securities.held(holding.id), holding.quantity or ZERO
         valuation = fund.pricer.value(security)
         price = valuation.required_price()
         amount = round_money(quantity * price.clean) + quantity * (price.accrued or ZERO)

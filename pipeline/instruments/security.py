@@ -57,7 +57,7 @@ class Security:
         """The codes under which the book may speak of it."""
         return tuple(dict.fromkeys(filter(None, (self.secid, self.isin))))
 
-    @property
+    @cached_property
     def all_ids(self) -> tuple[str, ...]:
         """Its own codes and its issuer's."""
         return (*self.ids, *self.issuer_ids)

@@ -61,6 +61,7 @@ def forward_rate_pct(shorter: Breakeven, longer: Breakeven) -> Decimal:
 def implied_inflation(market: Market, rules: InflationRules, on: date) -> Sequence[InflationPeriod]:
     """A chain covers whole years, each linker up to its maturity year; a single linker, up to its maturity date."""
     periods: list[InflationPeriod] = []
+    market.reads.share([linker.secid for linker in rules.linkers])  # the result serves every security
     for linker in sorted(rules.linkers, key=lambda linker: linker.maturity):
         if linker.maturity <= on or not (breakeven := _breakeven(market, rules, linker, on)):
             continue

@@ -119,6 +119,7 @@ def bank_rates(
     cutoff = on - lag_days * DAY
     last_month = cutoff.replace(day=1) if cutoff == month_end(cutoff) else add_months(cutoff.replace(day=1), -1)
 
+    market.reads.note_rows("bank_rates", [f"{table} {currency}"], date.min, last_month)
     own = [row for row in market.book.bank_rates if (row.table, row.currency) == (table, currency)]
     rows: Sequence[BankRate] = [BankRate(row.currency, row.month, row.term, row.rate_pct) for row in own]
     if not own and table is not RateTable.DEPOSITS_TOP_30:

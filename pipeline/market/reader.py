@@ -1,12 +1,13 @@
 """Reads batches for one valuation date, holds back what failed a check, and notes each one as an input of the NAV."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from datetime import date
 from functools import cached_property
 from typing import Any, Protocol
 
 from pipeline.errors import Unavailable
 from pipeline.market.calendars import Calendar, trading_calendar, working_calendar
+from pipeline.market.read_log import BY_SECURITY, ReadLog
 from pipeline.records import market as data
 from pipeline.records.book import Book
 from pipeline.records.market import Batch, Dataset, Row
@@ -36,17 +37,30 @@ class Feed(Protocol):
 class BatchReader:
     def __init__(self, feed: Feed, book: Book, on: date, working: Calendar | None = None) -> None:
         self.on = on
-        self.book = book
-        self.working_days = working or working_calendar(book.calendar)
-        self.batches_read: set[int] = set()
+        self.reads = ReadLog()
+        self.book = self.reads.watch(book)
+        # Only the fee reserve asks this one. The years that it covers are noted with the fund that has it.
+        self.unwatched_working_days = working or working_calendar(book.calendar)
+        self.working_days = Calendar(self._is_working_day)
         self._feed = feed
         self._batches: dict[tuple[Dataset[Any], object], Batch[Any]] = {}
+
+    def _is_working_day(self, day: date) -> bool:
+        self.reads.working_days[day] = day in self.unwatched_working_days
+        return self.reads.working_days[day]
 
     def batch(
         self, dataset: Dataset[Row], key: object, enough: Callable[[Sequence[Row]], bool] | None = None
     ) -> Batch[Row]:
-        batch = None if enough else self._batches.get((dataset, key))
-        return batch or self._admit(dataset, key, self._feed.batch(dataset, str(key), self.on, enough))
+        if not enough and (batch := self._batches.get((dataset, key))):
+            if dataset in BY_SECURITY:  # it may now be read for another security
+                self.reads.note_batch(dataset, str(key), batch.id)
+            return batch
+        try:
+            return self._admit(dataset, key, self._feed.batch(dataset, str(key), self.on, enough))
+        except Unavailable:
+            self.reads.note_batch(dataset, str(key), None)
+            raise
 
     def ask_again(self, dataset: Dataset[Row], day: date) -> Batch[Row]:
         """For a stored batch that lacks something which it should have. The source is asked once in a run."""
@@ -62,7 +76,7 @@ class BatchReader:
                     f"Run again once the source has corrected it. {how_to_confirm(dataset.confirmed_as[0], day)}",
                 )
         self._batches[dataset, key] = batch
-        self.batches_read.add(batch.id)
+        self.reads.note_batch(dataset, str(key), batch.id)
         return batch
 
     def prepare(self, dataset: Dataset[Any], keys: Iterable[object]) -> None:
@@ -86,7 +100,7 @@ class BatchReader:
             f"{REFRESH_REMEDY}. {how_to_confirm(subject, day)}",
         )
 
-    def is_confirmed(self, names: Iterable[str], day: date) -> bool:
+    def is_confirmed(self, names: Collection[str], day: date) -> bool:
         return any(row.kind is Judgement.DATA_CONFIRMED for row in self.book.judgements.known(names, day, day))
 
     @cached_property

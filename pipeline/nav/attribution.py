@@ -33,9 +33,10 @@ def attribute(before: Nav, after: Nav) -> Attribution:
             fees += _fee_accrued(old) if new and before.date.year == after.date.year else old.value
         elif old and new and old.currency == new.currency:
             price, accrual = _own_currency_effects(old, new, before.date)
-            prices += round_money(price * old.exchange_rate)
-            accruals += round_money(accrual * old.exchange_rate)
-            exposure = (old.local_value + price + accrual) * (-1 if old.is_liability else 1)
+            sign = -1 if old.is_liability else 1
+            prices += round_money(sign * price * old.exchange_rate)
+            accruals += round_money(sign * accrual * old.exchange_rate)
+            exposure = sign * (old.local_value + price + accrual)
             exchange_rates += round_money(exposure * (new.exchange_rate - old.exchange_rate))
     holdings = after.nav - before.nav - prices - accruals - exchange_rates - fees
     return Attribution(prices, accruals, exchange_rates, holdings, fees)

@@ -14,11 +14,19 @@ MARKET_PRICES = (facts.P2, facts.CLOSING_PRICE, facts.AVERAGE_PRICE, facts.BID, 
 OUTSIDE_QUOTES = {"1.B": "it is below the bid", "1.C": "it is above the offer"}
 
 
+def differing_terms(line: Position, row: ReportedRow) -> list[str]:
+    """Another quantity or currency is a break even where the values are equal."""
+    found = []
+    if line.quantity and row.quantity is not None and row.quantity != line.quantity:
+        found.append(f"quantity: ours {line.quantity}, theirs {row.quantity}")
+    if row.currency and row.currency != line.currency:
+        found.append(f"currency: ours {line.currency}, theirs {row.currency}")
+    return found
+
+
 def likely_cause(line: Position, row: ReportedRow, theirs: Decimal) -> str:
     """The columns of their row that differ from ours. If it has none, a guess from their value alone."""
-    causes = []
-    if line.quantity and row.quantity is not None and row.quantity != line.quantity:
-        causes.append(f"quantity: ours {line.quantity}, theirs {row.quantity}")
+    causes = differing_terms(line, row)
     if line.price is not None and row.price is not None and not _same_price(row.price, line.price):
         causes.append(
             _rejected(line, lambda price: _same_price(row.price or ZERO, price))

@@ -20,16 +20,23 @@ def security_codes(statement: Statement) -> list[str]:
     return [row.id for row in security_rows(statement)]
 
 
+def held_ids(pricer: Pricer, statement: Statement) -> set[str]:
+    """Every id under which the book or the exchange may speak of the statement's securities and their issuers."""
+    codes = security_codes(statement)
+    return {*codes, *(alias for security in pricer.securities.all_held(codes) for alias in security.all_ids)}
+
+
 def price_together(pricer: Pricer, statements: Iterable[Statement]) -> None:
     """Price the securities of many funds as one batch; each fund then finds its prices ready."""
-    pricer.value_all(pricer.securities.find_all(code for statement in statements for code in security_codes(statement)))
+    pricer.value_all(pricer.securities.all_held(code for statement in statements for code in security_codes(statement)))
 
 
 def value_fund(
     pricer: Pricer, fund: Fund, statement: Statement, earlier_navs: Mapping[date, Decimal]
 ) -> Nav | list[Failure]:
     """Call `price_together` first: a security that it has not seen is fetched and priced alone."""
-    lines, failures = _lines_before_fees(FundOnDate(fund, statement, pricer))
+    with pricer.market.reads.on_behalf_of(held_ids(pricer, statement)):
+        lines, failures = _lines_before_fees(FundOnDate(fund, statement, pricer))
     units = next((row.quantity for row in statement.rows if row.kind == Total.UNITS), None)
     if units is None:
         failures.insert(0, Failure("units", f"The statement of {statement.date} has no units row", "Add it."))
@@ -37,7 +44,7 @@ def value_fund(
     average_nav = navs_from = None
     if fund.settings.fees:
         try:
-            fees = FeeAccounts(fund, pricer.on, statement.date, pricer.market.working_days, earlier_navs)
+            fees = FeeAccounts(fund, pricer.on, statement.date, pricer.market.unwatched_working_days, earlier_navs)
             lines += fees.positions(_net_assets(lines))
             average_nav, navs_from = fees.average_annual_nav(_net_assets(lines)), fees.navs_from()
         except Unavailable as error:

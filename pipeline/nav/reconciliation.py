@@ -1,15 +1,16 @@
 """Sets the depositary's statement against ours, and gives each break its likely cause."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
+from itertools import accumulate
 from typing import NamedTuple
 
 from pipeline.errors import BookError
 from pipeline.holdings import registry
 from pipeline.holdings.securities import SecurityHoldings
 from pipeline.maths.rounding import NO_MONEY, ZERO, round_money
-from pipeline.nav.break_causes import likely_cause
+from pipeline.nav.break_causes import differing_terms, likely_cause
 from pipeline.records.names import party_name
 from pipeline.records.nav import Nav, Position
 from pipeline.records.tables.statements import ReportedRow, Total
@@ -36,37 +37,78 @@ class Break(NamedTuple):
 
 class Reconciliation(NamedTuple):
     lines: list[Break]  # largest first
-    totals: list[Break]  # NAV, units and unit price, where they differ
+    totals: list[Break]  # NAV, units, unit price and the two sides, where they differ
+    not_stated: list[str]  # what their statement leaves out, so that it was not compared
+    unexplained: list[ReportedRow]  # their totals that are the sum of nothing that we know
 
     @property
     def agrees(self) -> bool:
-        return not (self.lines or self.totals)
+        return not (self.lines or self.totals or self.unexplained)
 
 
 def reconcile(nav: Nav, rows: Sequence[ReportedRow]) -> Reconciliation:
     matched, unmatched = _match(nav, [row for row in rows if row.kind not in TOTALS])
     breaks = []
     for line in nav.positions:
-        if (row := matched.get(line.key)) and (theirs := _value(row, line.is_liability)) != line.value:
-            cause = likely_cause(line, row, theirs)
-            breaks.append(Break(line.kind, line.id, line.value, theirs, cause, line.is_liability))
+        if row := matched.get(line.key):
+            theirs = _value(row, line.is_liability)
+            if theirs != line.value or differing_terms(line, row):
+                cause = likely_cause(line, row, theirs)
+                breaks.append(Break(line.kind, line.id, line.value, theirs, cause, line.is_liability))
     breaks += _unmatched_breaks([line for line in nav.positions if line.key not in matched], unmatched)
     breaks.sort(key=lambda found: -abs(found.difference))
     their_sum = nav.nav + sum(found.difference for found in breaks)
-    return Reconciliation(breaks, _broken_totals(nav, rows, their_sum))
+    totals = _broken_totals(nav, rows, their_sum)
+    return Reconciliation(breaks, totals, _not_stated(nav, rows, matched), _unexplained(nav, rows, their_sum))
 
 
 def _broken_totals(nav: Nav, rows: Sequence[ReportedRow], their_sum: Decimal) -> list[Break]:
-    stated = {row.kind: row.value for row in rows if row.kind in TOTALS}
-    their_nav = stated.get(Total.NAV, their_sum)
-    nav_cause = "the lines above" if their_nav == their_sum else f"their own lines add up to {their_sum}"
-    their_unit_price = stated.get(Total.UNIT_PRICE, nav.unit_price)
-    totals = [
-        Break("nav", "NAV", nav.nav, their_nav, nav_cause),
-        Break("units", "units", nav.units, stated.get(Total.UNITS, nav.units), "the number of units"),
-        Break("unit_price", "unit price", nav.unit_price, their_unit_price, "NAV or units"),
-    ]
+    """Where they state no NAV, the sum of their lines stands in."""
+
+    def stated(total: Total) -> list[Decimal]:
+        return list(dict.fromkeys(row.value for row in rows if row.kind == total and row.value is not None))
+
+    totals = []
+    for theirs in stated(Total.NAV) or [their_sum]:
+        cause = "the lines above" if theirs == their_sum else f"their own lines add up to {their_sum}"
+        totals.append(Break("nav", "NAV", nav.nav, theirs, cause))
+    for theirs in stated(Total.UNITS):
+        totals.append(Break("units", "units", nav.units, theirs, "the number of units"))
+    for theirs in stated(Total.UNIT_PRICE):
+        totals.append(Break("unit_price", "unit price", nav.unit_price, theirs, "NAV or units"))
+    for theirs in stated(Total.ASSETS):
+        totals.append(Break("assets", "assets", nav.assets, theirs, "their total"))
+    for theirs in stated(Total.LIABILITIES):
+        totals.append(
+            Break("liabilities", "liabilities", nav.liabilities, abs(theirs), "their total", is_liability=True)
+        )
     return [total for total in totals if total.difference]
+
+
+def _not_stated(
+    nav: Nav, rows: Sequence[ReportedRow], matched: Mapping[tuple[str, str, str], ReportedRow]
+) -> list[str]:
+    names = {Total.NAV: "NAV", Total.UNITS: "units", Total.UNIT_PRICE: "unit price"}
+    left_out = [name for total, name in names.items() if all(row.kind != total for row in rows)]
+    pairs = [(line, matched[line.key]) for line in nav.positions if line.key in matched]
+    if no_quantity := sum(line.quantity is not None and row.quantity is None for line, row in pairs):
+        left_out.append(f"the quantity of {no_quantity} of our lines")
+    if no_currency := sum(line.currency != nav.currency and row.currency is None for line, row in pairs):
+        left_out.append(f"the currency of {no_currency} of our foreign lines")
+    return left_out
+
+
+def _unexplained(nav: Nav, rows: Sequence[ReportedRow], their_sum: Decimal) -> list[ReportedRow]:
+    """A total that we cannot name may be their NAV. It is harmless only if it adds up the rows next to it."""
+    unexplained = []
+    for at, total in enumerate(rows):
+        if total.kind == Total.OTHER:
+            sums = {ZERO, nav.assets, nav.liabilities, their_sum}
+            for neighbours in (reversed(rows[:at]), rows[at + 1 :]):
+                sums.update(accumulate(row.value or ZERO for row in neighbours if row.kind not in TOTALS))
+            if total.value not in sums:
+                unexplained.append(total)
+    return unexplained
 
 
 def _value(row: ReportedRow, is_liability: bool) -> Decimal:
@@ -109,8 +151,11 @@ def _unmatched_breaks(ours: Sequence[Position], theirs: Sequence[ReportedRow]) -
         is_liability = _is_usually_liability(kind)
         our_sum = sum((line.value if line.is_liability == is_liability else -line.value for line in own), NO_MONEY)
         their_sum = sum((_value(row, is_liability) for row in other), NO_MONEY)
-        if our_sum != their_sum:
-            cause = f"amount, in total against their {', '.join(row.id or kind for row in other)}"
+        our_currencies = {line.currency for line in own if line.value}
+        their_currencies = {row.currency or "" for row in other if row.value}
+        if our_sum != their_sum or ("" not in their_currencies and their_currencies != our_currencies):
+            what = "amount" if our_sum != their_sum else "currency"
+            cause = f"{what}, in total against their {', '.join(row.id or kind for row in other)}"
             yield Break(kind, ", ".join(line.id for line in own), our_sum, their_sum, cause, is_liability)
     for line in ours:
         if line.kind not in pooled and line.value:

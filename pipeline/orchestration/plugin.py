@@ -18,7 +18,7 @@ def report_app() -> Any:
     from airflow.api_fastapi.core_api.security import requires_access_dag
     from fastapi import Depends, FastAPI, HTTPException, Response
 
-    from pipeline.warehouse import versions
+    from pipeline.warehouse import report_files, versions
     from pipeline.warehouse.database import open_warehouse
 
     # Whoever may see the DAG may see its reports.
@@ -29,7 +29,7 @@ def report_app() -> Any:
         with open_warehouse(Settings.from_environment()) as warehouse, warehouse.transaction() as transaction:
             try:
                 version = versions.one(transaction, fund, on, number)
-                content = versions.stored_report(transaction, version, f"report.{kind}")
+                content = report_files.load(transaction, version, f"report.{kind}")
             except NotFound:
                 content = None
         if content is None:

@@ -22,9 +22,10 @@ from pipeline.stages import analyse as analysis_stage
 from pipeline.stages import capture as capture_stage
 from pipeline.stages import ingest as ingest_stage
 from pipeline.stages.centre import price_centre_where_wanted
-from pipeline.stages.job import Job, ReadyFund, Request, open_job
+from pipeline.stages.history.inputs import ReadyFund
+from pipeline.stages.job import Job, Request, open_job
 from pipeline.stages.publish import Published, value_and_publish
-from pipeline.warehouse import batches, versions
+from pipeline.warehouse import batches, report_files, versions
 
 RunMessage = dict[str, Any]  # what travels between tasks, as JSON
 
@@ -198,14 +199,12 @@ def publish(message: RunMessage, fund_id: str) -> TextRows:
     """Value and publish one fund on the run's dates. The task fails if any date is not published."""
     with _job_for(message, fund_id) as job:
         outcomes = list(value_and_publish(job))
-        with job.warehouse.transaction() as transaction:
-            stale = versions.stale_dates(transaction).get(fund_id)
+        in_doubt = job.in_doubt()
     published = [outcome for outcome in outcomes if isinstance(outcome, Published)]
     failed = [outcome for outcome in outcomes if not isinstance(outcome, Published)]
     shown = log_table(f"NAV of {fund_id}", navs_table(published)) if published else []
     warnings = [line for outcome in published for line in text.warning_lines(outcome.nav)]
-    if stale:
-        warnings += text.stale_lines({fund_id: stale})
+    warnings += text.stale_lines(in_doubt)
     for line in warnings:
         log.warning("%s", line)
     _raise_any([FairnavError(text.failure_lines(outcome.fund, outcome.date, outcome.failures)) for outcome in failed])
@@ -220,5 +219,5 @@ def write_reports(message: RunMessage, fund_id: str, published: Sequence[Mapping
             report = Report.load(transaction, version)
             for kind in files.KINDS:
                 content = files.render(report, job.settings.report_language, kind)
-                versions.save_report(transaction, version, f"report.{kind}", content)
+                report_files.save(transaction, version, f"report.{kind}", content)
     return {"fund": fund_id, **published[-1]} if published else None

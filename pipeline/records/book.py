@@ -2,11 +2,12 @@
 
 from bisect import bisect_left, bisect_right
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, Field
 
@@ -23,6 +24,8 @@ from pipeline.records.tables.statements import HoldingRow
 
 Dated = TypeVar("Dated", bound=DatedRow)
 Row = TypeVar("Row", bound=BookRow)
+# Is told the ids, and the first and last date, that a table is asked for.
+LookUp = Callable[[Collection[str], date, date], None]
 
 
 class History(Generic[Dated]):
@@ -33,13 +36,26 @@ class History(Generic[Dated]):
         self._by_id: dict[str, list[Dated]] = defaultdict(list)
         for row in self.rows:
             self._by_id[row.id].append(row)
+        self._on_look_up: LookUp | None = None
+
+    def watched(self, on_look_up: LookUp) -> Self:
+        """The same rows, which report each look-up."""
+        twin = copy(self)
+        twin._on_look_up = on_look_up
+        return twin
+
+    def rows_about(self, subjects: Collection[str], first: date, last: date) -> list[Dated]:
+        """As `known`, and quicker for many subjects at once."""
+        return self.known(self._by_id.keys() & subjects, last, since=first)
 
     def rows_until(self, on: date, since: date = date.min) -> list[Dated]:
         """The rows for every id."""
         return [row for row in self.rows if since <= row.date <= on]
 
-    def known(self, ids: Iterable[str], on: date, since: date = date.min) -> list[Dated]:
+    def known(self, ids: Collection[str], on: date, since: date = date.min) -> list[Dated]:
         """The rows for any of a subject's ids dated from `since` to `on`, oldest first."""
+        if self._on_look_up:
+            self._on_look_up(ids, since, on)
         found: list[Dated] = []
         for subject in ids:
             if rows := self._by_id.get(subject):
@@ -47,7 +63,7 @@ class History(Generic[Dated]):
                 found += rows[first : bisect_right(rows, on, key=lambda row: row.date)]
         return sorted(found, key=lambda row: row.date) if len(found) > 1 else found
 
-    def latest(self, ids: Iterable[str], on: date) -> list[Dated]:
+    def latest(self, ids: Collection[str], on: date) -> list[Dated]:
         """The rows of the latest date on or before `on`."""
         rows = self.known(ids, on)
         return [row for row in rows if row.date == rows[-1].date]
@@ -76,7 +92,10 @@ class Book:
     bank_rates: Sequence[BankRateRow] = ()
     calendar: Sequence[CalendarRow] = ()
 
-    def judgement(self, ids: Iterable[str], on: date, *kinds: Judgement) -> JudgementRow | None:
+    def dated_tables(self) -> dict[str, History[Any]]:
+        return {name: table for name, table in vars(self).items() if isinstance(table, History)}
+
+    def judgement(self, ids: Collection[str], on: date, *kinds: Judgement) -> JudgementRow | None:
         """The latest judgement of these kinds, unless it has lapsed."""
         rows = [row for row in self.judgements.known(ids, on) if row.kind in kinds]
         return rows[-1] if rows and on <= (rows[-1].until or date.max) else None
@@ -107,6 +126,7 @@ class OpeningBalance(Strict):
 class FundSettings(Strict):
     """A fund.toml."""
 
+    id: str | None = Field(default=None, min_length=1)  # says which fund it is, whatever its folder is called
     name: str = ""
     rulebook: str = "lider-2021"
     currency: str = Field(default=RUB, pattern=r"^[A-Z]{3}$")
@@ -116,10 +136,13 @@ class FundSettings(Strict):
     fees: tuple[Fee, ...] = ()
     opening: OpeningBalance | None = None
 
+    @property
+    def first_day(self) -> date | None:
+        """Where the part of the fund's life that we value begins, if it says."""
+        return self.opening.date + timedelta(1) if self.opening else self.formed
+
     def operates(self, on: date) -> bool:
-        """Whether the date falls in the part of the fund's life that we value."""
-        started = on > self.opening.date if self.opening else on >= (self.formed or date.min)
-        return started and on <= (self.closed or date.max)
+        return (self.first_day or date.min) <= on <= (self.closed or date.max)
 
 
 @dataclass(frozen=True)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 Code = Annotated[str, "code"]  # an ISIN, a SECID or the user's own code for an unlisted security
 Party = Annotated[str, "party"]  # a code, an INN or a name
@@ -27,6 +27,10 @@ class BookRow:
 
     unique: ClassVar[tuple[str, ...]] = ()
     origin: str = field(default="", compare=False)
+
+    def as_known(self, on: date) -> Self:
+        """The row without what was filled in about later dates, which cannot change a value of this one."""
+        return self
 
     def require(self, *columns: str, because: str) -> None:
         for column in columns:

@@ -33,8 +33,6 @@ class Lifetime:
     is_provisional: Callable[[str, datetime], bool] = never_provisional
     # Whether a provisional download also serves the other tasks of its DAG run, and commands that work offline.
     shares_provisional: bool = True
-    # A date keeps the first download that could serve it, not the latest, because the source shows only the present.
-    point_in_time: bool = False
     # Stored by a command of its own. It is never fetched on demand, not even by --refresh.
     captured_only: bool = False
 

@@ -16,8 +16,9 @@ from pipeline.records import facts
 from pipeline.records.market import CENTRE_PRICES, RUB, CentrePrice
 from pipeline.records.nav import Nav, Position
 from pipeline.records.wording import translatable
-from pipeline.warehouse import batches, versions
+from pipeline.warehouse import analyses, batches, status, versions
 from pipeline.warehouse.database import Transaction
+from pipeline.warehouse.status import Status, StatusRow
 from pipeline.warehouse.versions import EarlierNav, Version
 
 # What draws attention. These are reading aids, and change no figure.
@@ -42,7 +43,12 @@ class Remark(NamedTuple):
     sentence: str
 
 
-STALE = Remark(translatable("Stale"), translatable("This NAV rests on a date that has since been restated. Rerun it."))
+STALE = Remark(
+    translatable("Stale"), translatable("An input of this NAV has changed since it was worked out. Rerun it.")
+)
+FAILED = Remark(translatable("Failed"), translatable("The last run of this date failed, so this version may be wrong."))
+WITHDRAWN = Remark(translatable("Withdrawn"), translatable("This NAV has been withdrawn."))
+SUPERSEDED = Remark(translatable("Superseded"), translatable("This is not the current version."))
 WARNING = translatable("Warning")
 CARRIED = Remark(WARNING, translatable("The holdings are those of an earlier statement."))
 LARGE_MOVE = Remark(
@@ -67,6 +73,7 @@ class Notice(NamedTuple):
     topic: str
     sentence: str
     lines: Sequence[tuple[Position, Sequence[Decimal]]]
+    cause: str = ""  # of a doubt about the whole NAV, in English
 
 
 class LevelShare(NamedTuple):
@@ -89,6 +96,7 @@ class Report:
     earlier: Sequence[EarlierNav]
     analysis: Mapping[str, Any]
     centre: Mapping[str, CentrePrice]
+    status: StatusRow  # of the date
 
     @classmethod
     def load(cls, transaction: Transaction, version: Version) -> "Report":
@@ -98,9 +106,10 @@ class Report:
         replica = batches.rows_about(
             transaction, CENTRE_PRICES, str(on), on, [line.secid for line in nav.positions if line.secid]
         )
-        analysis = versions.analysis(transaction, version.rulebook, on) or {}
+        analysis = analyses.load(transaction, version.rulebook, on) or {}
         comparable = previous if previous and previous.currency == nav.currency else None
-        return cls(version, nav, comparable, earlier, analysis, {row.secid: row for row in replica})
+        (standing,) = status.between(transaction, fund, on, on)
+        return cls(version, nav, comparable, earlier, analysis, {row.secid: row for row in replica}, standing)
 
     @property
     def history(self) -> list[tuple[date, Decimal, Decimal]]:
@@ -143,15 +152,21 @@ class Report:
     @cached_property
     def notices(self) -> list[Notice]:
         found: dict[Remark, list[tuple[Position, Sequence[Decimal]]]] = defaultdict(list)
-        if self.version.is_stale:
-            found[STALE] = []
         if self.nav.statement_date < self.nav.date:
             found[CARRIED] = []
         for check in (_warnings, self._large_moves, _near_edge, self._outside_corridor):
             for line in self.nav.positions:
                 for remark, figures in check(line):
                     found[remark].append((line, figures))
-        return [Notice(remark.topic, remark.sentence, lines) for remark, lines in found.items()]
+        return [*self._doubts(), *(Notice(remark.topic, remark.sentence, lines) for remark, lines in found.items())]
+
+    def _doubts(self) -> Iterator[Notice]:
+        """About the version as a whole."""
+        if not self.version.is_current and self.status.status != Status.WITHDRAWN:
+            yield Notice(*SUPERSEDED, lines=[])
+        remarks: dict[str, Remark] = {Status.FAILED: FAILED, Status.STALE: STALE, Status.WITHDRAWN: WITHDRAWN}
+        if remark := remarks.get(self.status.status):
+            yield Notice(*remark, lines=[], cause=self.status.cause or "")
 
     def _large_moves(self, line: Position) -> Remarks:
         move_pct = self.price_moves_pct.get(line.key, Decimal(0))

@@ -11,6 +11,7 @@ from pipeline.records.attempt import Attempt
 from pipeline.records.market import CentrePrice
 from pipeline.records.nav import Failure, Nav, Position
 from pipeline.reports.tables import Table, money, plain, printable
+from pipeline.warehouse.status import Status, StatusRow
 
 POSITION_COLUMNS = ("date", "kind", "id", "quantity", "level", "type", "price", "accrued", "value", "currency", "name")
 HOLDINGS_NAMED = 6
@@ -55,12 +56,25 @@ def warning_lines(nav: Nav) -> list[str]:
     return [printable(f"{nav.fund} {nav.date}: {_some(names)}: {warning}") for warning, names in holdings.items()]
 
 
-def stale_lines(stale: Mapping[str, Sequence[date]]) -> list[str]:
-    return [
-        f"{fund}: these dates rest on a restated one and are stale: {', '.join(map(str, days))}. "
-        f"Rerun them with `fairnav run --stale --fund {fund}`."
-        for fund, days in stale.items()
-    ]
+def stale_lines(in_doubt: Mapping[str, Sequence[StatusRow]]) -> list[str]:
+    """For each fund, the dates that need a rerun, and what is wrong with the first of them."""
+    lines = []
+    for fund, rows in in_doubt.items():
+        lines += [doubt_line(row) for row in rows if row.status == Status.FAILED][:HOLDINGS_NAMED]
+        if stale := [row for row in rows if row.status == Status.STALE]:
+            lines.append(
+                printable(
+                    f"{fund}: these dates are stale: {_some([str(row.date) for row in stale])}. "
+                    f"The first: {stale[0].cause}. Restate them with `fairnav run --stale --fund {fund}`."
+                )
+            )
+    return lines
+
+
+def doubt_line(row: StatusRow) -> str:
+    """Why the version that stands for a date should not be relied on."""
+    doubt = "stands, but the last run failed" if row.status == Status.FAILED else "is stale"
+    return printable(f"{row.fund} {row.date}: version {row.version} {doubt}: {row.cause}")
 
 
 def explanation(line: Position, currency: str) -> str:
@@ -144,7 +158,7 @@ def comparison_table(comparison: Comparison) -> Table:
     ]
     totals = [
         f"{name.replace('_', ' ')} {getattr(before, name)} → {getattr(after, name)}"
-        for name in ("units", "unit_price")
+        for name in ("units", "unit_price", "average_annual_nav")
         if getattr(before, name) != getattr(after, name)
     ]
     rows.append(row("nav", "NAV", before.nav, after.nav, comparison.change, "; ".join(totals)))

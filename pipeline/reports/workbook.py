@@ -114,7 +114,7 @@ def _attention(report: Report, t: Language) -> Table:
     for notice in report.notices:
         rows += [(t(notice.topic), line.id, t(notice.sentence), t.figures(figures)) for line, figures in notice.lines]
         if not notice.lines:
-            rows.append((t(notice.topic), "", t(notice.sentence), ""))
+            rows.append((t(notice.topic), "", t(notice.sentence), notice.cause))
     for text, lines in report.assumptions.items():
         rows += [(t("Assumed"), line.id, t(text), "") for line in lines]
     return Table((t("Topic"), t("Code"), t("Note"), t("Figures")), rows)

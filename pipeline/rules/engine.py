@@ -89,7 +89,8 @@ class Pricer:
                 continue
             answers = _ask(self.rules.steps[name], [holding for holding, _ in unpriced], self.context)
             for (holding, valuation), answer in zip(unpriced, answers, strict=True):
-                self._record(name, holding, answer, valuation)
+                with self.market.reads.on_behalf_of(_ids_of(holding)):
+                    self._record(name, holding, answer, valuation)
             unpriced = [pair for pair, answer in zip(unpriced, answers, strict=True) if isinstance(answer, Declined)]
             if not unpriced:
                 break
@@ -113,7 +114,7 @@ class Pricer:
             )
 
     def _add_standing_evidence(self, security: Security, evidence: Evidence) -> None:
-        """What holds however a security is priced goes with the step that won."""
+        """Add to the winning step's evidence what does not depend on the step: the bond's terms, and any warnings."""
         if security.listed:
             with suppress(Unavailable):  # the price did not need the day's results
                 for warning in self.context.trading.market_of(security).warnings(self.on, security.secid):
@@ -128,14 +129,19 @@ class Pricer:
             evidence.warn(DEFAULT_FLAG)
 
 
+def _ids_of(holding: object) -> Sequence[str]:
+    return holding.all_ids if isinstance(holding, Security) else ()
+
+
 def _ask(step: Step, holdings: Sequence[Any], context: PricingContext) -> list[Priced | Declined | Unavailable]:
-    """The step's last word on each holding. All the present values that it asks for are worked out in one go."""
+    """The step's answer for each holding, once all the present values that it needs are worked out in one go."""
     answers: list[Answer | Unavailable] = []
     payments: list[Payments] = []
     rates_pct: list[Decimal] = []
     for holding in holdings:
         try:
-            answer = step.price(holding, context)
+            with context.market.reads.on_behalf_of(_ids_of(holding)):
+                answer = step.price(holding, context)
         except Unavailable as error:
             answers.append(_declined_or_blocked(error))
             continue
@@ -146,12 +152,13 @@ def _ask(step: Step, holdings: Sequence[Any], context: PricingContext) -> list[P
 
     present_values = iter(rounded_pvs(payments, rates_pct))
     final: list[Priced | Declined | Unavailable] = []
-    for first_answer in answers:
+    for holding, first_answer in zip(holdings, answers, strict=True):
         if not isinstance(first_answer, NeedsPresentValues):
             final.append(first_answer)
             continue
         try:
-            final.append(first_answer.conclude([next(present_values) for _ in first_answer.rates_pct]))
+            with context.market.reads.on_behalf_of(_ids_of(holding)):
+                final.append(first_answer.conclude([next(present_values) for _ in first_answer.rates_pct]))
         except Unavailable as error:
             final.append(_declined_or_blocked(error))
     return final

@@ -9,6 +9,9 @@ from pipeline.records.toml import parse_toml, validated
 from pipeline.rules.rules_in_force import Rules
 from pipeline.rules.step import Step
 
+# What the name of a shipped rulebook's file begins with.
+SHIPPED = "shipped:"
+
 TomlTable = dict[str, Any]
 # The steps that a rulebook may name, by their `method`.
 Methods = Mapping[str, type[Step]]
@@ -48,7 +51,17 @@ class Rulebook:
             layers[:0] = own_layers
             if parent is None:
                 return cls(name, layers, methods)
-            current, shipped_only = parent, parent == current or origin.startswith("shipped")
+            current, shipped_only = parent, parent == current or origin.startswith(SHIPPED)
+
+    def own_changes(self, on: date) -> list[tuple[date, TomlTable | str]]:
+        """What the user's files say for dates up to this one, each with its start, and the shipped files' names."""
+        changes: list[tuple[date, TomlTable | str]] = []
+        for layer in self._layers:
+            if not layer.origin.startswith(SHIPPED):
+                changes += [(layer.start, layer.changes)] if layer.start <= on else []
+            elif layer.start == date.min:
+                changes.append((layer.start, layer.origin))
+        return changes
 
     def edition_of(self, on: date) -> date:
         return max(start for start in self.edition_dates if start <= on)
@@ -73,7 +86,8 @@ class Rulebook:
         if not isinstance(steps, dict):
             raise BookError(f"{place}: steps must be a table of steps")
         known = [name for name, step in steps.items() if isinstance(step, dict) and "method" in step]
-        for name in steps.keys() - known:
+        if unknown := sorted(steps.keys() - known):
+            name = unknown[0]
             raise BookError(f"{place}: steps.{name}: unknown step; a new one needs a method. {suggestion(name, known)}")
         built = {name: _build_step(place, name, parameters, self._methods) for name, parameters in steps.items()}
         rules = validated(Rules, table | {"steps": built}, place)
@@ -88,6 +102,7 @@ def _parse(origin: str, text: str) -> tuple[str | None, list[Layer]]:
     parent, editions = table.pop("extends", None), table.pop("editions", [])
     if not isinstance(parent, str | None):
         raise BookError(f"{origin}: extends must be a rulebook's name in quotes")
+    # Only a whole rulebook may extend nothing, and every whole one has a [bonds] table.
     if parent is None and "bonds" not in table:
         raise BookError(f'{origin}: say which rulebook this one changes, as in: extends = "lider-2021"')
     if not isinstance(editions, list) or not all(map(_is_dated, editions)):

@@ -49,7 +49,7 @@ def propose(job: Job, rulebook_name: str, on: date, codes: list[str], count: int
 
 def _eligible(context: PricingContext, step: AnalogueYield, market: MainMarket) -> list[Analogue]:
     found = []
-    for security in counted(context.securities.find_all(_traded_codes(context, step, market)), "Reading candidates"):
+    for security in counted(context.securities.all_held(_traded_codes(context, step, market)), "Reading candidates"):
         # A floater's or a linker's yield is no guide to a fixed coupon's, nor is that of a bond in trouble.
         if security.coupon_kind is CouponKind.FIXED and not context.credit.is_impaired(security.all_ids):
             with suppress(Unavailable):

@@ -11,7 +11,7 @@ from pipeline.rules.context import PricingContext
 from pipeline.rules.engine import Pricer
 from pipeline.rules.rulebook import Rulebook
 from pipeline.stages.job import Job
-from pipeline.warehouse import versions
+from pipeline.warehouse import analyses
 
 Rows = list[dict[str, Any]]
 COLUMNS = {
@@ -97,5 +97,5 @@ def analyse(job: Job) -> Iterator[Analysis]:
             analysis.add(topic, context)
         if any(analysis.tables.values()):
             with job.warehouse.transaction() as transaction:
-                versions.save_analysis(transaction, name, on, analysis.tables)
+                analyses.save(transaction, name, on, analysis.tables)
         yield analysis

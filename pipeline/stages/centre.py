@@ -2,35 +2,41 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
 from datetime import date
-from typing import TYPE_CHECKING
-
-import numpy as np
+from typing import TYPE_CHECKING, NamedTuple
 
 from pipeline.book.reader import CENTRE_FILE
 from pipeline.centre.parameters import Parameters
 from pipeline.datasets.catalogue import lifetime_of
 from pipeline.datasets.fetcher import Download
-from pipeline.errors import BookError, NotCaptured, Unavailable
+from pipeline.errors import Unavailable
 from pipeline.instruments.bond import Bond
-from pipeline.instruments.security import Security, is_unlisted, resolve
+from pipeline.instruments.security import resolve
 from pipeline.market.view import Market
 from pipeline.maths.dates import DAY
-from pipeline.nav.fund import security_codes
 from pipeline.progress import log
 from pipeline.records import market as data
 from pipeline.records.market import CentrePrice
 from pipeline.rules.steps.outside_prices import PriceCentre
-from pipeline.sources.http import SourceDown
-from pipeline.stages.job import Job, ReadyFund
-from pipeline.warehouse import centre_state, downloads
+from pipeline.stages import centre_inputs
+from pipeline.stages.history.inputs import reading_of_centre
+from pipeline.stages.job import Job
+from pipeline.warehouse import centre_state, downloads, readings
 from pipeline.warehouse.database import Transaction
 
 if TYPE_CHECKING:
     from pipeline.centre.cascade import CentreDay
-    from pipeline.centre.market_prices import Tape, TradeDay
+    from pipeline.centre.market_prices import TradeDay
     from pipeline.centre.state import State
+
+
+class _Past(NamedTuple):
+    """What the centre's earlier days give to the next."""
+
+    state: "State"  # of the latest one
+    trade_days: dict[str, list["TradeDay"]]  # each bond's
+    batch_ids: dict[str, int]  # by day
+    looked_from: date  # a day stored from this one on would have been read too
 
 
 def price_centre_where_wanted(job: Job) -> Iterator[Unavailable]:
@@ -40,11 +46,20 @@ def price_centre_where_wanted(job: Job) -> Iterator[Unavailable]:
         steps = ready.rulebook.in_force(on).steps_in_use().values()
         if job.settings.price_centre or any(isinstance(step, PriceCentre) for step in steps):
             dates.add(on)
+    if dates and job.request.stale_only:
+        dates.update(_stale_days(job, max(dates)))
     for on in sorted(dates):
         try:
             price_market(job, job.market(on).trading_days.on_or_before(on))
         except Unavailable as error:
             yield error
+
+
+def _stale_days(job: Job, until: date) -> list[date]:
+    """Each day starts from the one before, so all that are stored from the first stale one on are priced again."""
+    with job.warehouse.transaction() as transaction:
+        first = readings.first_stale_centre_day(transaction)
+        return downloads.stored_days(transaction, data.CENTRE_PRICES, first, until) if first else []
 
 
 def price_market(job: Job, on: date) -> Sequence[CentrePrice]:
@@ -58,58 +73,55 @@ def price_market(job: Job, on: date) -> Sequence[CentrePrice]:
     # Without these every bond would be refused, and the refusals stored as the day's result.
     market.curve(on)
     market.batch(data.INDICES, on)
-    securities = _universe(job, market)
+    securities = centre_inputs.universe(job, market)
+    market.reads.share([alias for security in securities for alias in security.all_ids])
     covered = [security for security in securities if not pricing.refusal(security)]
     need_schedules = [bond.secid for bond in covered if bond.listed and not Bond(bond, market, on).book_schedule]
-    _fetch_all(job, data.SCHEDULES, need_schedules, on)
+    centre_inputs.fetch_all(job, data.SCHEDULES, need_schedules, on)
     members, refused = cascade.members_of(market, securities, parameters)
-    before, history = _stored_past(job, on, parameters)
-    tapes = _tapes(market, covered)
-    _require_quotes_or_trades(job, market)
-    quotes = _quotes(market, covered)
+    past = _stored_past(job, on, parameters)
+    tapes = centre_inputs.tapes_of(market, covered)
+    centre_inputs.require_quotes_or_trades(job, market)
+    quotes = centre_inputs.quotes_of(market, covered)
     log.info("Price centre %s: %d bonds, %d with trades, %d with quotes", on, len(members), len(tapes), len(quotes))
 
-    evidence = cascade.Evidence(tapes, quotes, history)
-    day = cascade.price_day(members, evidence, before, IndexSpreads(market, on), on, parameters)
+    evidence = cascade.Observations(tapes, quotes, past.trade_days)
+    day = cascade.price_day(members, evidence, past.state, IndexSpreads(market, on), on, parameters)
     rows = list(day.prices)
     for secid, refusal in refused.items():
         rows.append(CentrePrice(secid, refusal=refusal))
     rows.sort(key=lambda row: row.secid)
-    _store(job, market, rows, day, settings_file)
+    _store(job, market, rows, day, past, settings_file)
     return rows
 
 
-def _store(job: Job, market: Market, rows: Sequence[CentrePrice], day: "CentreDay", settings_file: bytes) -> None:
-    """The prices and the state are committed together, so the next day never finds one without the other."""
+def _store(
+    job: Job, market: Market, rows: Sequence[CentrePrice], day: "CentreDay", past: _Past, settings_file: bytes
+) -> None:
+    """The prices, the state and the inputs are committed together, so the next day never finds one without the rest."""
     from pipeline.centre.state import trade_days_to_bytes
 
     key = str(market.on)
+    for earlier_key, batch_id in past.batch_ids.items():
+        market.reads.note_batch(data.CENTRE_PRICES, earlier_key, batch_id)
+    reading = reading_of_centre(job.reader, market, job.last_download_id)
     record = centre_state.CentreRecord(
-        day.state.to_bytes(), trade_days_to_bytes(day.trade_days), market.batches_read, settings_file
+        day.state.to_bytes(), trade_days_to_bytes(day.trade_days), reading.market.batch_ids.values(), settings_file
     )
 
     def save_state(transaction: Transaction, batch_ids: Mapping[str, int]) -> None:
         centre_state.save(transaction, batch_ids[key], record)
+        readings.save(transaction, readings.PRICE_CENTRE, market.on, reading, centre_from=past.looked_from)
 
     job.feed.store(data.CENTRE_PRICES, [Download(key, rows, replies=[])], alongside=save_state)
 
 
-def book_codes(job: Job, on: date) -> list[str]:
-    """What the funds hold on the date, and what securities.csv describes."""
-    codes = list(job.reader.book.securities)
-    with suppress(BookError):  # a book with no funds can still use the price centre
-        for fund_id in job.reader.fund_ids():
-            if isinstance(ready := job.ready_fund(fund_id, on), ReadyFund):
-                codes += security_codes(ready.statement)
-    return list(dict.fromkeys(codes))
-
-
-def of_the_book(job: Job, prices: Sequence[CentrePrice], on: date) -> dict[str, CentrePrice]:
+def prices_of_book_bonds(job: Job, prices: Sequence[CentrePrice], on: date) -> dict[str, CentrePrice]:
     """The prices of the book's bonds, by the codes that the book uses. A bond with two codes is given once."""
     market = job.market(on)
     unclaimed = {row.secid: row for row in prices}
     found = {}
-    for code in book_codes(job, on):
+    for code in centre_inputs.book_codes(job, on):
         try:
             if row := unclaimed.pop(resolve(market, code).secid, None):
                 found[code] = row
@@ -118,85 +130,8 @@ def of_the_book(job: Job, prices: Sequence[CentrePrice], on: date) -> dict[str, 
     return found
 
 
-def _fetch_all(job: Job, dataset: data.Dataset[data.Row], keys: Sequence[str], on: date) -> None:
-    """A bond that the exchange cannot describe is left out. If the source is down, no prices are made at all."""
-    for found in job.feed.ensure(dataset, keys, on).values():
-        if isinstance(found, SourceDown):
-            raise found
-    job.feed.prepare(dataset, keys, on)
-
-
-def _universe(job: Job, market: Market) -> list[Security]:
-    """The rouble bonds of the day's results, and the book's bonds."""
-    traded = [row.secid for row in market.batch(data.BOND_RESULTS, market.on).rows if row.currency == data.RUB]
-    codes = list(dict.fromkeys([*traded, *book_codes(job, market.on)]))
-    _fetch_all(job, data.CARDS, [code for code in codes if not is_unlisted(market.book, code)], market.on)
-    found: dict[str, Security] = {}
-    for code in codes:
-        with suppress(Unavailable):
-            if (security := resolve(market, code)).is_bond:
-                found.setdefault(security.secid, security)
-    return [found[secid] for secid in sorted(found)]
-
-
-def _tapes(market: Market, securities: Sequence[Security]) -> dict[str, "Tape"]:
-    """Each bond's trades of the day: the captured ones, and those that the book supplies."""
-    from pipeline.centre.market_prices import Tape
-
-    tapes = {}
-    for security in securities:
-        rows: list[tuple[object, ...]] = []
-        with suppress(Unavailable):  # no tape was captured, or this bond's failed a check
-            rows += [
-                (row.price, row.quantity, row.turnover)
-                for row in market.rows_about(data.BOND_TRADES, market.on, security.secid)
-            ]
-        for row in market.book.trades.known(security.ids, market.on, since=market.on):
-            with suppress(Unavailable):
-                turnover = row.price * row.quantity * Bond(security, market, market.on).face / 100
-                rows.append((row.price, row.quantity, turnover))
-        if rows:
-            prices, quantities, turnovers = np.array(rows, dtype=float).T
-            tapes[security.secid] = Tape(prices, quantities, turnovers)
-    return tapes
-
-
-def _require_quotes_or_trades(job: Job, market: Market) -> None:
-    on = market.on
-    captured = False
-    for dataset in (data.BOND_QUOTES, data.BOND_TRADES):
-        outcome = job.feed.ensure(dataset, [str(on)], on)[str(on)]
-        if not isinstance(outcome, Unavailable):
-            captured = True
-    supplied = any(row.date == on for table in (market.book.quotes, market.book.trades) for row in table.rows)
-    if not (captured or supplied or job.request.without_quotes):
-        raise NotCaptured(
-            f"Neither quotes nor trades were captured on {on}",
-            "With --without-quotes, the price centre uses the indices alone.",
-        )
-
-
-def _quotes(market: Market, securities: Sequence[Security]) -> dict[str, tuple[float, float]]:
-    """The bid and offer of each bond that has both: from quotes.csv, or else from its main board."""
-    on = market.on
-    quotes = {}
-    for security in securities:
-        sides = [(row.bid, row.offer) for row in market.book.quotes.known(security.ids, on, since=on)]
-        with suppress(Unavailable):
-            if not sides and (result := market.bonds.main_board(on, security.secid)):
-                sides = [
-                    (row.bid, row.offer)
-                    for row in market.rows_about(data.BOND_QUOTES, on, security.secid, result.board)
-                    if row.board == result.board
-                ]
-        for bid, offer in sides:
-            if bid and offer:
-                quotes[security.secid] = float(bid), float(offer)
-    return quotes
-
-
-def _stored_past(job: Job, on: date, parameters: Parameters) -> tuple["State", dict[str, list["TradeDay"]]]:
-    """The state of the latest earlier date, and each bond's earlier days of trading. No later date is looked at."""
+def _stored_past(job: Job, on: date, parameters: Parameters) -> _Past:
+    """No later date is looked at."""
     from pipeline.centre.state import State, trade_days_from_bytes
 
     days = [str(on - back * DAY) for back in range(1, parameters.longest_history_days + 1)]
@@ -208,4 +143,9 @@ def _stored_past(job: Job, on: date, parameters: Parameters) -> tuple["State", d
         for content in centre_state.load_trade_days(transaction, recent.values()):
             for secid, trade_day in trade_days_from_bytes(content).items():
                 history[secid].append(trade_day)
-    return State.from_bytes(state) if state else State(), history
+    if latest is None:
+        return _Past(State(), history, {}, date.min)
+    looked_from = date.fromisoformat(min([latest.key, *days]))
+    return _Past(
+        State.from_bytes(state) if state else State(), history, recent | {latest.key: latest.batch_id}, looked_from
+    )

@@ -26,7 +26,7 @@ from pipeline.warehouse.migrations import require_known, revisions, stored_revis
 FIGURE_NAMES = {"close": "value", "yield_pct": "yield", "duration_days": "duration"}
 
 
-class Finding(NamedTuple):
+class Diagnosis(NamedTuple):
     """One line of the doctor's output."""
 
     subject: str
@@ -37,11 +37,11 @@ class Finding(NamedTuple):
         return f"{'ok' if self.is_ok else 'FAILED':6}  {self.subject}: {self.message}"
 
 
-def _finding(subject: str, look: Callable[[], str]) -> Finding:
+def _finding(subject: str, look: Callable[[], str]) -> Diagnosis:
     try:
-        return Finding(subject, True, look())
+        return Diagnosis(subject, True, look())
     except FairnavError as error:
-        return Finding(subject, False, " ".join(str(error).split()))
+        return Diagnosis(subject, False, " ".join(str(error).split()))
 
 
 class Doctor:
@@ -49,10 +49,10 @@ class Doctor:
 
     def __init__(self, settings: Settings) -> None:
         self._settings = settings
-        self._source_findings: list[Finding] = []
+        self._source_findings: list[Diagnosis] = []
         self._replies: list[Reply] = []
 
-    def examine(self) -> Iterator[Finding]:
+    def examine(self) -> Iterator[Diagnosis]:
         """Each finding as soon as it is made. It stores no market data, and changes no schema."""
         day, indices = None, None
         try:
@@ -63,21 +63,21 @@ class Doctor:
                     yield self._source_findings[-1]
                 day, indices = trial.day, trial.indices
         except FairnavError as error:  # the certificates cannot be read
-            yield Finding("certificates", False, str(error))
+            yield Diagnosis("certificates", False, str(error))
         yield from self._index_findings(day, indices)
         yield _finding("database", self._database)
         yield _finding("book", self._book)
 
-    def _try(self, request: TrialRequest) -> Finding:
+    def _try(self, request: TrialRequest) -> Diagnosis:
         finding = _finding(f"{request.dataset.source} {request.title}", request.make)
         if finding.is_ok or not request.needed_for:
             return finding
         return finding._replace(message=f"{finding.message.rstrip('.')}. It is needed only for {request.needed_for}.")
 
-    def _index_findings(self, day: date | None, computed: Sequence[IndexValue] | None) -> Iterator[Finding]:
+    def _index_findings(self, day: date | None, computed: Sequence[IndexValue] | None) -> Iterator[Diagnosis]:
         """Check that each index in use has figures for the day. The exchange still lists those that it has stopped."""
         if day is None or computed is None:
-            yield Finding("indices of the rulebooks", False, "not checked. Mend the request for MOEX indices first.")
+            yield Diagnosis("indices of the rulebooks", False, "not checked. Mend the request for MOEX indices first.")
             return
         by_ticker = {index.secid: index for index in computed}
         for ticker, (figures, rulebooks) in sorted(self._indices_in_use(day).items()):
@@ -85,9 +85,9 @@ class Doctor:
             lacking = [FIGURE_NAMES[name] for name in sorted(figures) if not getattr(by_ticker.get(ticker), name, None)]
             if lacking:
                 remedy = "If it has stopped, name another in an edition of a rulebook of your own."
-                yield Finding(subject, False, f"MOEX has no {' or '.join(lacking)} of it for {day}. {remedy}")
+                yield Diagnosis(subject, False, f"MOEX has no {' or '.join(lacking)} of it for {day}. {remedy}")
             else:
-                yield Finding(subject, True, f"computed on {day}")
+                yield Diagnosis(subject, True, f"computed on {day}")
 
     def _indices_in_use(self, day: date) -> dict[str, tuple[set[str], set[str]]]:
         """The figures wanted of each index, and by which rulebooks. A broken book is skipped: `_book` reports it."""

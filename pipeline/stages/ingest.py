@@ -121,6 +121,9 @@ def _curve_and_indices(plan: Plan) -> Wanted:
 
 
 def _bank_of_russia(plan: Plan) -> Wanted:
+    # A rate is checked against the day before's. That one is no input of the NAV, so it may be lacking.
+    days_before = {plan.job.working_days.before(day) for day in plan.foreign_currency_days} - plan.foreign_currency_days
+    plan.job.feed.ensure(data.EXCHANGE_RATES, map(str, days_before | plan.foreign_currency_days), plan.market.on)
     yield data.EXCHANGE_RATES, plan.foreign_currency_days
     yield data.RUONIA, plan.deposit_years
     yield data.KEY_RATE, plan.deposit_years

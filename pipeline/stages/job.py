@@ -6,7 +6,6 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
 from functools import cached_property
-from typing import NamedTuple
 
 from pipeline import clock
 from pipeline.book.files import BookFolder
@@ -15,13 +14,15 @@ from pipeline.errors import BookError, FairnavError, NotFound, UsageError
 from pipeline.market.calendars import Calendar, working_calendar
 from pipeline.market.view import Market
 from pipeline.progress import one_display
-from pipeline.records.book import Fund, Statement
-from pipeline.rules.rulebook import Rulebook
 from pipeline.settings import Settings
 from pipeline.sources.clients import Sources
 from pipeline.stages.feed import Refresh, StoredFeed
-from pipeline.warehouse import versions
+from pipeline.stages.history.book_changes import BookChanges
+from pipeline.stages.history.identity import FundClash, Identities
+from pipeline.stages.history.inputs import ReadyFund
+from pipeline.warehouse import downloads, status
 from pipeline.warehouse.database import Warehouse, open_warehouse
+from pipeline.warehouse.status import StatusRow
 
 FIRST_CURVE_DATE = date(2014, 1, 6)
 
@@ -36,7 +37,7 @@ class Request:
     refresh: bool = False
     without_quotes: bool = False
     reason: str | None = None
-    # Only the dates in the range that are marked stale.
+    # Only the dates in the range that are stale, or whose NAV stands although the last run failed.
     stale_only: bool = False
     started_at: datetime = field(default_factory=lambda: clock.now())
 
@@ -49,14 +50,6 @@ class Request:
             raise UsageError(f"{self.first} is before {FIRST_CURVE_DATE}, where the exchange's G-curve begins")
 
 
-class ReadyFund(NamedTuple):
-    """A fund that is ready to be valued on a date."""
-
-    fund: Fund
-    rulebook: Rulebook
-    statement: Statement
-
-
 class Job:
     """One request, with the book, the warehouse and the market data that serve it."""
 
@@ -65,8 +58,12 @@ class Job:
         self.warehouse = warehouse
         self.request = request
         self.reader = BookReader(BookFolder(settings.book))
-        refresh = Refresh(request.started_at, request.first, request.last) if request.refresh else None
+        refresh = Refresh(request.started_at, request.first) if request.refresh else None
+        with warehouse.transaction() as transaction:
+            self.last_download_id = downloads.last_id(transaction)
         self.feed = StoredFeed(warehouse, sources, refresh, request.started_at)
+        self._identities = Identities(warehouse, self.reader, settings.book)
+        self._book_changes = BookChanges(warehouse, self.reader, self._identities)
 
     @cached_property
     def fund_ids(self) -> list[str]:
@@ -84,22 +81,30 @@ class Job:
         """The NAVs that are due, oldest first. One is due on every working day."""
         if not self.request.stale_only:
             return dict.fromkeys(self.working_days.between(self.request.first, self.request.last), self.fund_ids)
-        with self.warehouse.transaction() as transaction:
-            stale = versions.stale_dates(transaction)
         due: dict[date, list[str]] = {}
-        for day, fund_id in sorted((on, name) for name in self.fund_ids for on in stale.get(name, ())):
-            if self.request.first <= day <= self.request.last:
-                due.setdefault(day, []).append(fund_id)
-        return due
+        for fund_id, rows in self.in_doubt().items():
+            for row in rows:
+                if self.request.first <= row.date <= self.request.last:
+                    due.setdefault(row.date, []).append(fund_id)
+        return dict(sorted(due.items()))
+
+    def in_doubt(self) -> dict[str, list[StatusRow]]:
+        """Of the job's funds, every date whose NAV is stale, or stands although its last run failed."""
+        clashes = self._book_changes.compare(self.fund_ids)
+        if clashes and self.request.stale_only:
+            raise next(iter(clashes.values()))
+        with self.warehouse.transaction() as transaction:
+            return status.in_doubt(transaction, [fund_id for fund_id in self.fund_ids if fund_id not in clashes])
 
     def ready_fund(self, fund_id: str, on: date) -> ReadyFund | FairnavError | None:
-        """None outside the fund's life; an error if its files do not allow a valuation."""
+        """None if no NAV is due; an error if the fund's files do not allow a valuation."""
         try:
             reader = self.reader.fund(fund_id)
             if not reader.fund.settings.operates(on):
                 return None
+            self._identities.settle(fund_id)
             return ReadyFund(reader.fund, self.reader.rulebook_of(reader.fund), reader.statement_for(on))
-        except (BookError, NotFound) as error:
+        except (BookError, NotFound, FundClash) as error:
             return error
 
     def ready_funds(self) -> Iterator[tuple[date, ReadyFund]]:

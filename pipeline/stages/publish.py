@@ -6,13 +6,14 @@ from typing import NamedTuple
 
 from pipeline.errors import BookError, FairnavError
 from pipeline.holdings.payables import PayableRow
-from pipeline.market.view import Market
-from pipeline.nav.fund import price_together, value_fund
+from pipeline.nav.fund import price_together, security_codes, value_fund
 from pipeline.progress import counted
 from pipeline.records.book import Fund
 from pipeline.records.nav import Failure, Nav
 from pipeline.rules.engine import Pricer
-from pipeline.stages.job import Job, ReadyFund
+from pipeline.stages.history.identity import FundClash
+from pipeline.stages.history.inputs import ReadyFund, reading_of_fund
+from pipeline.stages.job import Job
 from pipeline.warehouse import versions
 from pipeline.warehouse.database import Transaction
 from pipeline.warehouse.publication import Inputs, Publication, Publisher, record_outcome
@@ -51,14 +52,22 @@ def _not_done(job: Job, done: set[tuple[date, str]]) -> dict[date, list[str]]:
 
 
 def _publish_date(job: Job, publisher: Publisher, on: date, fund_ids: Sequence[str]) -> Iterator[Outcome]:
-    funds = {fund_id: ready for fund_id in fund_ids if (ready := job.ready_fund(fund_id, on)) is not None}
-    pricers = _pricers(job, job.market(on), [ready for ready in funds.values() if isinstance(ready, ReadyFund)])
+    funds = {fund_id: job.ready_fund(fund_id, on) if on in job.working_days else None for fund_id in fund_ids}
+    pricers = _Pricers(job, on, [ready for ready in funds.values() if isinstance(ready, ReadyFund)])
     for fund_id, ready in counted(funds.items(), f"Publishing {on}"):
+        if ready is None:
+            if job.request.stale_only:
+                remedy = f"Withdraw it: fairnav withdraw --fund {fund_id} --date {on} --reason TEXT"
+                yield NotValued(fund_id, on, [Failure("", "No NAV is due on this date any more", remedy)])
+            continue
+        if isinstance(ready, FundClash):  # to record it would mark the other fund's date as failed
+            yield NotValued(fund_id, on, _failures_from(ready))
+            continue
         with job.warehouse.transaction() as transaction:
             # The lock also covers reading the earlier NAVs, so that no other run restates one meanwhile.
             transaction.lock(f"fund {fund_id}")
             if isinstance(ready, ReadyFund):
-                outcome = _publish_fund(job, transaction, publisher, pricers[fund_id], ready)
+                outcome = _publish_fund(job, transaction, publisher, pricers, ready)
             else:
                 outcome = NotValued(fund_id, on, _failures_from(ready))
             if isinstance(outcome, NotValued):
@@ -67,22 +76,31 @@ def _publish_date(job: Job, publisher: Publisher, on: date, fund_ids: Sequence[s
         yield outcome
 
 
-def _pricers(job: Job, market: Market, funds: Sequence[ReadyFund]) -> dict[str, Pricer]:
-    """Each fund's pricer. Funds under the same rules share one, and their securities are priced as one batch."""
-    unquoted = {ready.fund.id for ready in funds} if job.request.without_quotes else set()
-    if job.request.stale_only:  # a missed capture is still missed
-        with job.warehouse.transaction() as transaction:
-            current = versions.between(transaction, None, market.on, market.on)
-        unquoted |= {version.fund for version in current if version.without_quotes}
-    groups: dict[tuple[str, bool], list[ReadyFund]] = {}
-    for ready in funds:
-        groups.setdefault((ready.rulebook.name, ready.fund.id in unquoted), []).append(ready)
-    pricers = {}
-    for (_, without_quotes), group in groups.items():
-        pricer = Pricer(market, group[0].rulebook, without_quotes)
-        price_together(pricer, [ready.statement for ready in group])
-        pricers.update({ready.fund.id: pricer for ready in group})
-    return pricers
+class _Pricers:
+    """Funds under the same rules share a pricer, and their securities are priced as one batch."""
+
+    def __init__(self, job: Job, on: date, funds: Sequence[ReadyFund]) -> None:
+        self._job = job
+        self._on = on
+        self._funds = funds
+        self._pricers: dict[tuple[str, bool, bool], Pricer] = {}
+        self._unquoted = {ready.fund.id for ready in funds} if job.request.without_quotes else set()
+        if job.request.stale_only:  # a missed capture is still missed
+            with job.warehouse.transaction() as transaction:
+                self._unquoted |= versions.ran_without_quotes(transaction, on)
+
+    def _group(self, ready: ReadyFund) -> tuple[str, bool, bool]:
+        # A fund with no securities is kept apart, so that the exchange's results are no input of its NAV.
+        return ready.rulebook.name, ready.fund.id in self._unquoted, bool(security_codes(ready.statement))
+
+    def of(self, ready: ReadyFund) -> Pricer:
+        """A pricer that has read a key both before and after it was fetched again is replaced."""
+        group = self._group(ready)
+        while group not in self._pricers or self._pricers[group].market.reads.has_mixed_batches:
+            pricer = Pricer(self._job.market(self._on), ready.rulebook, ready.fund.id in self._unquoted)
+            price_together(pricer, [other.statement for other in self._funds if self._group(other) == group])
+            self._pricers[group] = pricer
+        return self._pricers[group]
 
 
 def earlier_navs(transaction: Transaction, fund: Fund, on: date) -> list[versions.EarlierNav]:
@@ -90,20 +108,25 @@ def earlier_navs(transaction: Transaction, fund: Fund, on: date) -> list[version
     if not fund.settings.fees:
         return []
     years = [row.date.year for row in fund.rows(PayableRow) if row.paid is None or row.paid.year >= on.year - 1]
-    return versions.history(transaction, fund.id, date(min([on.year, *years]), 1, 1), on)
+    # A working day with no NAV repeats the last one, so the reserve may also reach into the year before.
+    return versions.history(transaction, fund.id, date(min([on.year - 1, *years]), 1, 1), on)
 
 
 def _publish_fund(
-    job: Job, transaction: Transaction, publisher: Publisher, pricer: Pricer, ready: ReadyFund
+    job: Job, transaction: Transaction, publisher: Publisher, pricers: _Pricers, ready: ReadyFund
 ) -> Outcome:
+    pricer = pricers.of(ready)
     earlier = earlier_navs(transaction, ready.fund, pricer.on)
     nav = value_fund(pricer, ready.fund, ready.statement, {past.date: past.nav for past in earlier})
+    if pricer.market.reads.has_mixed_batches:
+        # A source is asked only once in a run, so this ends.
+        return _publish_fund(job, transaction, publisher, pricers, ready)
     if not isinstance(nav, Nav):
         return NotValued(ready.fund.id, pricer.on, nav)
     inputs = Inputs(
         fund_name=ready.fund.name,
         rulebook=ready.rulebook.name,
-        batch_ids=pricer.market.batches_read,
+        reading=reading_of_fund(job.reader, pricer, ready, nav.navs_from, job.last_download_id),
         book_files=job.reader.files_behind(ready.fund, ready.statement),
         earlier_versions=[past.version_id for past in earlier],
         without_quotes=pricer.without_quotes,

@@ -57,11 +57,11 @@ def save(
     dataset: Dataset[Any],
     batches: Sequence[CheckedBatch],
     fetched_at: datetime,
-    refreshed: tuple[date, date] | None = None,
+    purpose: downloads.Purpose = downloads.ROUTINE,
 ) -> dict[str, int]:
     """Record the downloads, and give each key's batch id. A batch that is already stored is not stored again.
 
-    A rejected batch keeps its replies and checks. `refreshed` is the first and last valuation date of a --refresh.
+    A rejected batch keeps its replies and checks.
     """
     transaction.lock("ingest")
     digests = {batch.key: batch.digest() for batch in batches}
@@ -78,27 +78,12 @@ def save(
     _insert_batches(transaction, dataset, new, ids, digests)
     _insert_rows(transaction, dataset, [batch for batch in new if batch.is_usable(dataset)], ids)
 
-    refreshed_range = None
-    if refreshed:
-        first, last = refreshed
-        refreshed_range = f"[{first},{last}]"
-    transaction.copy(
-        "store.download",
-        ("dataset", "key", "batch_id", "fetched_at", "good_until", "refreshed", "is_provisional"),
-        (
-            (
-                dataset.name,
-                batch.key,
-                ids[batch.key],
-                fetched_at,
-                batch.good_until,
-                refreshed_range,
-                batch.is_provisional,
-            )
-            for batch in batches
-            if batch.is_usable(dataset)
-        ),
-    )
+    usable = [
+        downloads.NewDownload(batch.key, ids[batch.key], batch.good_until, batch.is_provisional)
+        for batch in batches
+        if batch.is_usable(dataset)
+    ]
+    downloads.record(transaction, dataset, usable, fetched_at, purpose)
     return ids
 
 

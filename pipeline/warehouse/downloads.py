@@ -1,9 +1,10 @@
-"""Decides which stored download serves a valuation date.
+"""Records downloads, and finds the one that serves a valuation date.
 
 A download is one occasion on which a source gave a batch. A key can have many, since they expire or are refreshed.
+The rule that chooses among them is the SQL function `store.serving_download`, which the views of staleness use too.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
@@ -13,11 +14,10 @@ from pipeline.warehouse.database import Transaction
 
 
 class Refresh(NamedTuple):
-    """An operator's request to fetch again, for the valuation dates `first` to `last`, what is older than `since`."""
+    """An operator's request to fetch again what is older than `since`, for the valuation dates from `first` on."""
 
     since: datetime
     first: date
-    last: date
 
 
 class Freshness(NamedTuple):
@@ -33,9 +33,58 @@ FINAL_ONLY = Freshness()
 ANY_TIME = datetime.min.replace(tzinfo=UTC)
 
 
+class Purpose(NamedTuple):
+    """Why a source was asked, which decides whether its answer displaces earlier ones."""
+
+    serves_from: date | None = None
+    is_correction: bool = False
+
+
+ROUTINE = Purpose()
+
+
+class NewDownload(NamedTuple):
+    key: str
+    batch_id: int
+    good_until: date
+    is_provisional: bool
+
+
 class StoredDay(NamedTuple):
     key: str
     batch_id: int
+
+
+def record(
+    transaction: Transaction,
+    dataset: Dataset[Any],
+    new: Sequence[NewDownload],
+    fetched_at: datetime,
+    purpose: Purpose = ROUTINE,
+) -> None:
+    """The caller holds the lock "ingest", so that downloads become visible in the order of their ids."""
+    if dataset.daily:  # a day has only one true set of figures, so the latest word on it holds for every date
+        purpose = Purpose(date.min, is_correction=True)
+    others = transaction.run(
+        """SELECT d.key, max(d.good_until) AS good_until
+           FROM store.download AS d
+           JOIN unnest(CAST(:keys AS text[]), CAST(:ids AS bigint[])) AS new (key, batch_id) USING (key)
+           WHERE d.dataset = :dataset AND d.batch_id <> new.batch_id GROUP BY d.key""",
+        dataset=dataset.name, keys=[download.key for download in new], ids=[download.batch_id for download in new],
+    )  # fmt: skip
+    affects_from = {}
+    for key, others_good_until in others:
+        # A routine download can displace only one that was used up to its last day or past it.
+        affects_from[key] = date.fromisoformat(key) if dataset.daily else purpose.serves_from or others_good_until
+    transaction.copy(
+        "store.download",
+        ("dataset", *NewDownload._fields, "fetched_at", *Purpose._fields, "affects_from"),
+        ((dataset.name, *download, fetched_at, *purpose, affects_from.get(download.key)) for download in new),
+    )
+
+
+def last_id(transaction: Transaction) -> int:
+    return transaction.run("SELECT max(id) FROM store.download").scalar() or 0
 
 
 def choose(
@@ -46,23 +95,20 @@ def choose(
     on: date,
     freshness: Freshness = FINAL_ONLY,
 ) -> dict[str, int]:
-    """The id of the batch that serves the date `on`, by key. A key that is left out has to be fetched.
-
-    Of the downloads that have not expired, the latest serves. In a point-in-time dataset the earliest does, so that
-    a rerun sees what the first run saw, unless the date was refreshed: then its latest refresh serves.
-    """
-    order = "CASE WHEN refreshed @> CAST(:on AS date) THEN -id ELSE id END" if lifetime.point_in_time else "id DESC"
-    candidates = transaction.run(
-        f"""SELECT wanted.key, chosen.* FROM unnest(CAST(:keys AS text[])) AS wanted (key), LATERAL (
-                SELECT batch_id, fetched_at FROM store.download
-                WHERE dataset = :dataset AND key = wanted.key AND good_until >= :on
-                  AND (NOT is_provisional OR fetched_at >= :provisional_since)
-                ORDER BY {order} LIMIT 1
-            ) AS chosen""",
-        dataset=dataset.name, keys=list(keys), on=on, provisional_since=freshness.provisional_since,
+    """The id of the batch that serves the date `on`, by key. A key that is left out has to be fetched."""
+    serving = transaction.run(
+        """SELECT d.key, d.batch_id, d.fetched_at, d.good_until, d.is_provisional
+           FROM unnest(CAST(:keys AS text[])) AS wanted (key),
+               store.serving_download(:dataset, wanted.key, :on) AS d""",
+        dataset=dataset.name, keys=list(keys), on=on,
     )  # fmt: skip
     batch_ids = {}
-    for key, batch_id, fetched_at in candidates:
+    for key, batch_id, fetched_at, good_until, is_provisional in serving:
+        if good_until < on:
+            continue
+        is_of_this_run = freshness.provisional_since is not None and fetched_at >= freshness.provisional_since
+        if is_provisional and not is_of_this_run:
+            continue
         if not lifetime.shares_provisional and lifetime.is_provisional(key, fetched_at):
             continue
         if freshness.refresh and not lifetime.captured_only and fetched_at < freshness.refresh.since:
@@ -87,3 +133,33 @@ def latest_before(
         dataset=dataset.name, day=str(day), since=str(since),
     ).first()  # fmt: skip
     return StoredDay(row.key, row.batch_id) if row else None
+
+
+def earliest_after(transaction: Transaction, dataset: Dataset[Any], day: date, until: date) -> StoredDay | None:
+    """The latest download of the nearest later day up to `until`."""
+    row = transaction.run(
+        """SELECT key, batch_id FROM store.download
+           WHERE dataset = :dataset AND key > :day AND key <= :until
+           ORDER BY key, id DESC LIMIT 1""",
+        dataset=dataset.name, day=str(day), until=str(until),
+    ).first()  # fmt: skip
+    return StoredDay(row.key, row.batch_id) if row else None
+
+
+def latest(transaction: Transaction, dataset: Dataset[Any], key: str) -> tuple[NewDownload, datetime]:
+    """A key's last download, and when it was made."""
+    *download, fetched_at = transaction.run(
+        """SELECT key, batch_id, good_until, is_provisional, fetched_at FROM store.download
+           WHERE dataset = :dataset AND key = :key ORDER BY id DESC LIMIT 1""",
+        dataset=dataset.name, key=key,
+    ).one()  # fmt: skip
+    return NewDownload(*download), fetched_at
+
+
+def stored_days(transaction: Transaction, dataset: Dataset[Any], first: date, last: date) -> list[date]:
+    keys = transaction.run(
+        """SELECT DISTINCT key FROM store.download
+           WHERE dataset = :dataset AND key BETWEEN :first AND :last ORDER BY key""",
+        dataset=dataset.name, first=str(first), last=str(last),
+    )  # fmt: skip
+    return [date.fromisoformat(key) for key in keys.scalars()]

@@ -1,14 +1,14 @@
-"""Publishes a NAV as an immutable version, and marks the later dates that rested on the one it replaces."""
+"""Publishes a NAV as an immutable version, with what it read. Also records failures and withdrawals."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from pipeline import __version__
-from pipeline.records.market import DATASETS
+from pipeline.errors import NotFound
 from pipeline.records.nav import ALWAYS_LIABILITIES, Failure, Nav, Position
-from pipeline.warehouse import archive
+from pipeline.warehouse import archive, readings
 from pipeline.warehouse.database import Transaction, to_json
 
 TRAIL_FIELD = Position._fields.index("trail")
@@ -19,7 +19,7 @@ class Inputs(NamedTuple):
 
     fund_name: str
     rulebook: str
-    batch_ids: Collection[int]
+    reading: readings.Reading
     book_files: Mapping[str, bytes]
     earlier_versions: Sequence[int]
     without_quotes: bool
@@ -65,22 +65,21 @@ class Publisher:
         """The caller holds the fund's lock, and calls `committed` once the transaction is."""
         self._pending = set()
         digest = figures_digest(nav)
-        current = transaction.run(
-            """SELECT id, version, figures_digest, nav, input_set FROM store.version
-               WHERE fund = :fund AND date = :date ORDER BY version DESC LIMIT 1""",
+        last = transaction.run(
+            """SELECT id, version, figures_digest, average_annual_nav,
+                   EXISTS (SELECT FROM store.current_version WHERE id = v.id) AS stands
+               FROM store.version AS v WHERE fund = :fund AND date = :date ORDER BY version DESC LIMIT 1""",
             fund=nav.fund, date=nav.date,
         ).first()  # fmt: skip
-        if current and current.figures_digest == digest:
-            version_id, publication = current.id, Publication(current.version, is_new=False)
+        if last and last.stands and (last.figures_digest, last.average_annual_nav) == (digest, nav.average_annual_nav):
+            version_id, publication = last.id, Publication(last.version, is_new=False)
         else:
-            publication = Publication(current.version + 1 if current else 1, is_new=True)
+            publication = Publication(last.version + 1 if last else 1, is_new=True)
             version_id = self._insert(transaction, nav, inputs, publication.version, digest)
-            _mark_dependants(
-                transaction, nav, version_id, nav_moved=not current or current.nav != nav.nav, restated=bool(current)
-            )
-        if current:
-            _mark_users_of_corrected_data(transaction, nav, version_id, current.input_set, inputs.batch_ids)
         record_outcome(transaction, nav.fund, nav.date, version_id, [])
+        readings.save(
+            transaction, nav.fund, nav.date, inputs.reading, version_id, inputs.earlier_versions, nav.navs_from
+        )
         return publication
 
     def _is_new(self, name: str) -> bool:
@@ -105,7 +104,7 @@ class Publisher:
             assets=nav.assets, liabilities=nav.liabilities, nav=nav.nav, units=nav.units, unit_price=nav.unit_price,
             average_annual_nav=nav.average_annual_nav, statement_date=nav.statement_date, rulebook=inputs.rulebook,
             release=__version__, without_quotes=inputs.without_quotes, reason=inputs.reason, digest=digest,
-            input_set=self._save_input_set(transaction, inputs.batch_ids),
+            input_set=readings.save_input_set(transaction, inputs.reading.market.batch_ids.values()),
             book_files=to_json(self._save_files(transaction, inputs.book_files)),
             earlier_versions=list(inputs.earlier_versions), navs_from=nav.navs_from, rests_on=nav.rests_on,
         ).scalar_one()  # fmt: skip
@@ -118,14 +117,6 @@ class Publisher:
             ),
         )
         return version_id
-
-    def _save_input_set(self, transaction: Transaction, batch_ids: Collection[int]) -> str:
-        literal = "{" + ",".join(map(str, sorted(batch_ids))) + "}"
-        if self._is_new(digest := archive.sha256(literal.encode())):
-            transaction.run(
-                "INSERT INTO store.input_set VALUES (:digest, :ids) ON CONFLICT DO NOTHING", digest=digest, ids=literal
-            )
-        return digest
 
     def _save_files(self, transaction: Transaction, files: Mapping[str, bytes]) -> dict[str, str]:
         for content in files.values():
@@ -162,38 +153,22 @@ def record_outcome(
     )  # fmt: skip
 
 
-def _mark_dependants(transaction: Transaction, nav: Nav, version_id: int, nav_moved: bool, restated: bool) -> None:
-    """Later dates whose fee reserve counts this NAV, that took a price from it, or carry an older statement."""
+def withdraw(transaction: Transaction, fund: str, on: date, reason: str) -> int | None:
+    """Leave the date with no current NAV. Gives the number of the version that stood, if one did."""
+    transaction.lock(f"fund {fund}")
+    last = transaction.run(
+        "SELECT withdrawal_reason FROM store.last_outcome WHERE fund = :fund AND date = :date", fund=fund, date=on
+    ).first()
+    if last is None:
+        raise NotFound(f"{fund} has not been run for {on}, so there is nothing to withdraw")
+    if last.withdrawal_reason is not None:
+        raise NotFound(f"The NAV of {fund} for {on} is already withdrawn: {last.withdrawal_reason}")
+    standing = transaction.run(
+        "SELECT id, version FROM store.current_version WHERE fund = :fund AND date = :date", fund=fund, date=on
+    ).first()
     transaction.run(
-        """INSERT INTO store.stale_mark (version_id, cause_version_id)
-           SELECT id, :version_id FROM store.current_version
-           WHERE fund = :fund AND date > :date AND (
-               (:nav_moved AND navs_from <= :date)
-               OR (:restated AND (:date = ANY(rests_on) OR statement_date = :statement_date))
-               OR statement_date < :statement_date)""",
-        version_id=version_id, fund=nav.fund, date=nav.date, statement_date=nav.statement_date,
-        nav_moved=nav_moved, restated=restated,
+        """INSERT INTO store.outcome (fund, date, version_id, failures, withdrawal_reason)
+           VALUES (:fund, :date, :version_id, '[]', :reason)""",
+        fund=fund, date=on, version_id=standing.id if standing else None, reason=reason,
     )  # fmt: skip
-
-
-def _mark_users_of_corrected_data(
-    transaction: Transaction, nav: Nav, version_id: int, old_input_set: str, batch_ids: Collection[int]
-) -> None:
-    """Later dates that read a day of market data which this run found corrected, in a look-back window for one."""
-    transaction.run(
-        """WITH replaced AS (
-               SELECT array_agg(other.id) AS ids
-               FROM store.batch AS used
-               JOIN store.batch AS other ON (other.dataset, other.key) = (used.dataset, used.key)
-               WHERE other.id <> used.id
-                 AND used.id IN (SELECT unnest(CAST(:batch_ids AS bigint[]))
-                                 EXCEPT SELECT unnest(batch_ids) FROM store.input_set WHERE digest = :old_input_set)
-                 AND used.dataset = ANY(:daily))
-           INSERT INTO store.stale_mark (version_id, cause_version_id)
-           SELECT v.id, :version_id
-           FROM store.current_version AS v JOIN store.input_set AS s ON s.digest = v.input_set, replaced
-           WHERE v.fund = :fund AND v.date > :date AND replaced.ids IS NOT NULL AND s.batch_ids && replaced.ids
-           ON CONFLICT DO NOTHING""",
-        batch_ids="{" + ",".join(map(str, batch_ids)) + "}", old_input_set=old_input_set, version_id=version_id,
-        fund=nav.fund, date=nav.date, daily=[name for name, dataset in DATASETS.items() if dataset.daily],
-    )  # fmt: skip
+    return standing.version if standing else None

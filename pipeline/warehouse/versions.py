@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date, datetime
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from pipeline.errors import NotFound
 from pipeline.records.nav import ALWAYS_LIABILITIES, Failure, Nav, Position
 from pipeline.records.trail import Trail
-from pipeline.warehouse import archive
-from pipeline.warehouse.database import Transaction, to_json
+from pipeline.warehouse import funds, status
+from pipeline.warehouse.database import Transaction
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,9 @@ class Version:
     input_set: str
     book_files: dict[str, str]
     earlier_versions: list[int]
+    is_current: bool
     is_stale: bool
+    last_run_failed: bool
 
 
 class EarlierNav(NamedTuple):
@@ -49,7 +51,8 @@ class EarlierNav(NamedTuple):
     unit_price: Decimal
 
 
-_VERSION_COLUMNS = ", ".join(f"v.{field.name}" for field in fields(Version) if field.name != "is_stale")
+_DERIVED = ("is_current", "is_stale", "last_run_failed")
+_VERSION_COLUMNS = ", ".join(f"{'n' if field.name in _DERIVED else 'v'}.{field.name}" for field in fields(Version))
 
 
 def between(
@@ -57,7 +60,7 @@ def between(
 ) -> list[Version]:
     """The current versions, or those of one number; of every fund if none is named."""
     rows = transaction.run(
-        f"""SELECT {_VERSION_COLUMNS}, n.is_stale
+        f"""SELECT {_VERSION_COLUMNS}
             FROM fairnav.nav_versions AS n JOIN store.version AS v USING (fund, date, version)
             WHERE (:fund IS NULL OR fund = :fund) AND date BETWEEN :first AND :last
               AND (version = :version OR (:version IS NULL AND n.is_current))
@@ -77,6 +80,10 @@ def require(
     what = f"{subject} of {fund or 'any fund'} is published for {first}"
     if fund and (failed := failures(transaction, fund, first)):
         raise NotFound("\n  ".join([f"{what}. The last run found:", *map(str, failed)]))
+    if fund and (withdrawn := status.withdrawal_reason(transaction, fund, first)) is not None:
+        raise NotFound(f"{what}: it was withdrawn ({withdrawn})", "Its versions are kept; name one with --version.")
+    if fund and (new_name := funds.renamed_to(transaction, fund)):
+        raise NotFound(f"{what}: the fund's folder has been renamed", f"Its history is under {new_name}.")
     latest = transaction.run(
         "SELECT fund, max(date) FROM store.version GROUP BY fund ORDER BY fund = :fund DESC, fund LIMIT 5", fund=fund
     )
@@ -120,7 +127,8 @@ def history(transaction: Transaction, fund: str, first: date, before: date) -> l
     rows = transaction.run(
         """SELECT id, date, nav, unit_price FROM store.current_version
            WHERE fund = :fund AND date < :before
-             AND date >= coalesce((SELECT max(date) FROM store.version WHERE fund = :fund AND date < :first), :first)
+             AND date >= coalesce((SELECT max(date) FROM store.current_version
+                                   WHERE fund = :fund AND date < :first), :first)
            ORDER BY date""",
         fund=fund, first=first, before=before,
     )  # fmt: skip
@@ -132,6 +140,18 @@ def navs_by_id(transaction: Transaction, ids: Sequence[int]) -> dict[date, Decim
         row.date: row.nav
         for row in transaction.run("SELECT date, nav FROM store.version WHERE id = ANY(:ids)", ids=list(ids))
     }
+
+
+def by_id(transaction: Transaction, version_id: int | None) -> Version:
+    """Without what is derived, which is slow to find for one version at a time."""
+    stored = ", ".join("false" if field.name in _DERIVED else field.name for field in fields(Version))
+    return Version(*transaction.run(f"SELECT {stored} FROM store.version WHERE id = :id", id=version_id).one())
+
+
+def ran_without_quotes(transaction: Transaction, on: date) -> set[str]:
+    """The funds whose current version of the date was made with --without-quotes."""
+    rows = transaction.run("SELECT fund FROM store.current_version WHERE date = :date AND without_quotes", date=on)
+    return set(rows.scalars())
 
 
 def batch_ids(transaction: Transaction, version: Version) -> list[int]:
@@ -146,46 +166,3 @@ def failures(transaction: Transaction, fund: str, on: date) -> list[Failure]:
         "SELECT holding, cause, remedy FROM fairnav.failures WHERE fund = :fund AND date = :date", fund=fund, date=on
     )
     return [Failure(*row) for row in rows]
-
-
-def stale_dates(transaction: Transaction) -> dict[str, list[date]]:
-    rows = transaction.run(
-        "SELECT fund, array_agg(DISTINCT date ORDER BY date) AS dates FROM fairnav.stale GROUP BY fund ORDER BY fund"
-    )
-    return {row.fund: row.dates for row in rows}
-
-
-def analysis(transaction: Transaction, rulebook: str, on: date) -> dict[str, Any] | None:
-    content: dict[str, Any] | None = transaction.run(
-        "SELECT content FROM store.current_analysis WHERE rulebook = :rulebook AND date = :date",
-        rulebook=rulebook,
-        date=on,
-    ).scalar()
-    return content
-
-
-def save_analysis(transaction: Transaction, rulebook: str, on: date, content: object) -> None:
-    """A result equal to the latest adds no row."""
-    transaction.run(
-        """INSERT INTO store.analysis (rulebook, date, content) SELECT :rulebook, :date, :content
-           WHERE NOT EXISTS (SELECT FROM store.current_analysis
-                             WHERE rulebook = :rulebook AND date = :date AND content = :content)""",
-        rulebook=rulebook, date=on, content=to_json(content),
-    )  # fmt: skip
-
-
-def save_report(transaction: Transaction, version: Version, file_name: str, content: bytes) -> None:
-    sha256 = archive.sha256(content)
-    archive.save(transaction, {sha256: content})
-    transaction.run(
-        "INSERT INTO store.report (version_id, file_name, sha256) VALUES (:id, :file_name, :sha256)",
-        id=version.id, file_name=file_name, sha256=sha256,
-    )  # fmt: skip
-
-
-def stored_report(transaction: Transaction, version: Version, file_name: str) -> bytes | None:
-    sha256 = transaction.run(
-        "SELECT sha256 FROM store.report WHERE version_id = :id AND file_name = :file_name ORDER BY id DESC LIMIT 1",
-        id=version.id, file_name=file_name,
-    ).scalar()  # fmt: skip
-    return archive.load(transaction, [sha256])[sha256] if sha256 else None

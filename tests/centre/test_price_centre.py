@@ -198,7 +198,9 @@ def centre(world, quotes=None, tapes=None, before=None, on=ON, parameters=PARAME
     pricer = world.pricer(on=on)
     codes = sorted(key for dataset, key in world.rows if dataset is data.CARDS)
     members, refused = cascade.members_of(pricer.market, map(pricer.securities.find, codes), parameters)
-    evidence = cascade.Evidence(tapes or {}, {code: (mid - 0.1, mid + 0.1) for code, mid in (quotes or {}).items()}, {})
+    evidence = cascade.Observations(
+        tapes or {}, {code: (mid - 0.1, mid + 0.1) for code, mid in (quotes or {}).items()}, {}
+    )
     found = cascade.price_day(members, evidence, before or State(), IndexSpreads(pricer.market, on), on, parameters)
     rows = {row.secid: row for row in found.prices} | {
         code: data.CentrePrice(code, refusal=why) for code, why in refused.items()

@@ -9,12 +9,14 @@ import pytest
 from pipeline.book.depositary import read_statement
 from pipeline.holdings import registry
 from pipeline.holdings.kind import HoldingKind
+from pipeline.nav.attribution import attribute
 from pipeline.nav.reconciliation import reconcile
 from pipeline.records.cells import BookRow, Positive
 from pipeline.records.evidence import Evidence, Fact, Message
+from pipeline.records.wording import translatable
 from pipeline.rules.answers import Price, Priced
 from pipeline.rules.step import Step
-from tests.support.world import ON, D
+from tests.support.world import ON, D, days
 
 DAYS_ELAPSED = Fact("loan_days_elapsed", "days elapsed", int)
 
@@ -35,14 +37,16 @@ class WithInterest(Step):
     days_in_year: int
 
     def price(self, loan, context):
-        evidence, days = Evidence(), (context.on - loan.start).days
-        evidence.add(DAYS_ELAPSED, days)
-        value = loan.amount * (1 + loan.rate_pct / 100 * days / self.days_in_year)
-        return Priced(Price("2.A", value, "RUB"), Message("loan_accrues", "Interest accrues."), evidence)
+        evidence, elapsed = Evidence(), (context.on - loan.start).days
+        evidence.add(DAYS_ELAPSED, elapsed)
+        interest = loan.amount * loan.rate_pct / 100 * elapsed / self.days_in_year
+        return Priced(
+            Price("2.A", loan.amount, "RUB", accrued=interest), Message("loan_accrues", "Interest accrues."), evidence
+        )
 
 
 class Loans(HoldingKind):
-    name = "loan"
+    name = translatable("loan")
     other_names = "заём"
     tables = {"loans": LoanRow}  # noqa: RUF012
     methods = (WithInterest,)
@@ -73,6 +77,8 @@ def test_one_kind_stands_on_both_sides_of_the_balance_and_reconciles(world, tmp_
     nav = world.fund(rulebook="own")
     # Ten days of 1,000 and of 200 a day.
     assert (nav.assets, nav.liabilities, nav.nav) == (3_660_000, 367_000, 3_293_000)
+    change = attribute(world.fund(rulebook="own", on=days(-3)), nav)
+    assert (change.accruals, change.holdings) == (3 * (1000 - 200), 0)
 
     theirs = tmp_path / "theirs.csv"
     theirs.write_text("kind,id,value\nзаём,lent,3660000\nзаём,taken,367001\n", encoding="utf-8")

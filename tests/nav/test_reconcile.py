@@ -101,3 +101,43 @@ def test_the_command_exits_with_1_on_a_break_and_applies_the_test(small, tmp_pat
         result = small.run(f"reconcile {theirs} {where}")
         assert (result.exit_code, verdict in result.stdout.splitlines()[-1]) == (status, True), result.output
     assert "no such file" in small.fails(f"reconcile {tmp_path}/absent.csv {where}")
+
+
+def reconciled(world, tmp_path, *rows):
+    """Ours is 1,000,000 in an account, and 100 units."""
+    (tmp_path / "theirs.csv").write_text("\n".join(["Наименование;Стоимость;Валюта", *rows]), encoding="utf-8")
+    return reconcile(world.fund("cash,account,,1000000"), read_statement(tmp_path / "theirs.csv", ON))
+
+
+@pytest.mark.parametrize(
+    ("row", "kind", "theirs"),
+    [
+        ("Итого стоимость чистых активов;700 000", "nav", 700_000),
+        ("Стоимость чистых активов фонда, руб.;700 000", "nav", 700_000),
+        ("Всего паёв;900", "units", 900),
+        ("Итого: количество выданных инвестиционных паев, шт.;900", "units", 900),
+        ("ИТОГО АКТИВЫ;999 999", "assets", 999_999),
+        ("Всего обязательств;5", "liabilities", 5),
+    ],
+)
+def test_their_totals_are_compared_whatever_they_are_called(world, tmp_path, row, kind, theirs):
+    found = reconciled(world, tmp_path, "account;1 000 000", row)
+    assert ([(total.kind, total.theirs) for total in found.totals], found.lines, found.agrees) == (
+        [(kind, theirs)],
+        [],
+        False,
+    )
+
+
+def test_a_subtotal_is_harmless_but_a_total_of_nothing_known_is_no_agreement(world, tmp_path):
+    found = reconciled(world, tmp_path, "account;1 000 000", "Итого по счетам;1 000 000")
+    assert (found.agrees, found.not_stated) == (True, ["NAV", "units", "unit price"])
+    found = reconciled(world, tmp_path, "account;1 000 000", "Итого по фонду;700 000")
+    assert (found.agrees, [row.value for row in found.unexplained]) == (False, [700_000])
+
+
+def test_another_quantity_or_currency_is_a_break_at_the_same_value(breaks, world, tmp_path):
+    assert breaks(B="security,B,99000,10") == [("B", 0, "quantity: ours 100, theirs 10")]
+    assert [found.cause for found in reconciled(world, tmp_path, "account;1 000 000;USD").lines] == [
+        "currency: ours RUB, theirs USD"
+    ]

@@ -11,6 +11,7 @@ from pipeline.book.files import SHIPPED
 from pipeline.stages.centre import price_market
 from pipeline.stages.job import Request, open_job
 from pipeline.warehouse import embedded
+from pipeline.warehouse.migrations import revisions
 
 STORED = Path(__file__).parents[1] / "stored"
 # It takes the price centre's price at level 2.
@@ -38,7 +39,7 @@ def write_archived_book(installation):
             path.write_bytes(zlib.decompress(zlib_body))
 
 
-@pytest.mark.parametrize("dump", ["schema-0004.dump", "schema-0007.dump"])
+@pytest.mark.parametrize("dump", ["schema-0004.dump", f"schema-{revisions()[-1]}.dump"])
 def test_a_state_of_an_earlier_schema_gives_the_next_day_the_prices_it_gave_then(install, dump):
     installation = restored_without_upgrade(install, dump)
     inputs_before = installation.sql(MARKET_INPUTS)

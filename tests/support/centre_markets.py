@@ -111,6 +111,6 @@ class RecordedDay:
 
     def prices(self):
         found = cascade.price_day(
-            self.members, cascade.Evidence({}, self.quotes, {}), State(), self.indices, ON, PARAMETERS
+            self.members, cascade.Observations({}, self.quotes, {}), State(), self.indices, ON, PARAMETERS
         )
         return {row.secid: row for row in found.prices if row.price is not None}

@@ -176,13 +176,13 @@ def test_an_ordinary_user(demo_server):
         shutil.rmtree(folder)
 
 
-def test_a_securitys_terms_for_a_date_stay_those_first_seen_until_that_date_is_refreshed(install):
+def test_a_securitys_terms_for_a_date_stay_those_first_seen_until_a_refresh_of_that_date_or_an_earlier(install):
     with closing(Warehouse(install("http://127.0.0.1:9").url)) as warehouse, warehouse.transaction() as transaction:
 
-        def download(amount, good_until, refreshed=None):
+        def download(amount, good_until, purpose=downloads.ROUTINE):
             rows = [data.ScheduleEvent("coupon", ON, amount=amount)]
             batch = batches.CheckedBatch("B", rows, [], [], days(good_until))
-            return batches.save(transaction, data.SCHEDULES, [batch], datetime.now(MOSCOW), refreshed)["B"]
+            return batches.save(transaction, data.SCHEDULES, [batch], datetime.now(MOSCOW), purpose)["B"]
 
         def used(*offsets):
             lifetime = lifetime_of(data.SCHEDULES)
@@ -190,8 +190,8 @@ def test_a_securitys_terms_for_a_date_stay_those_first_seen_until_that_date_is_r
 
         first, second = download(1, 7), download(2, 15)
         assert used(-100, 7, 8, 16) == [first, first, second, None]
-        corrected = download(3, 400, (days(1), days(2)))
-        assert used(0, 1, 2, 3) == [first, corrected, corrected, first]
+        corrected = download(3, 400, downloads.Purpose(days(1), is_correction=True))
+        assert used(0, 1, 2, 8) == [first, corrected, corrected, corrected]
 
 
 def test_backup_and_restore(install, small, tmp_path):

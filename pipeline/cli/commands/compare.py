@@ -20,7 +20,7 @@ def compare(fund: str, on: date, rulebook: str, without_quotes: bool, output_for
     from pipeline.nav.comparison import Comparison
     from pipeline.reports.text import comparison_table
     from pipeline.stages.job import Request, open_job
-    from pipeline.stages.recompute import value_under
+    from pipeline.stages.what_if import value_under
 
     with open_job(context.settings(online=True), Request(on, on, without_quotes=without_quotes)) as job:
         comparison = Comparison(value_under(job, fund, on), value_under(job, fund, on, rulebook))

@@ -26,7 +26,7 @@ def explain(holding: str, fund: str | None, on: date, version: int | None) -> No
     from pipeline.warehouse import batches
 
     code = latin(holding.strip())
-    with context.transaction() as transaction:
+    with context.published(fund, on, on) if fund else context.transaction() as transaction:
         paragraphs = _explain_in_fund(transaction, holding, fund, on, version) if fund else []
         secids = batches.secids_of(transaction, code)
         centre_prices = batches.rows_about(transaction, CENTRE_PRICES, str(on), on, secids)

@@ -31,7 +31,9 @@ def price_centre(on: date, to: date | None, whole_market: bool, without_quotes: 
         calendar = job.market(last).trading_days
         for day in calendar.between(calendar.on_or_before(on), last):
             prices = centre.price_market(job, day)
-        shown = {price.secid: price for price in prices} if whole_market else centre.of_the_book(job, prices, last)
+        shown = (
+            {price.secid: price for price in prices} if whole_market else centre.prices_of_book_bonds(job, prices, last)
+        )
     log.info("These are fairnav's figures by the NSD's method, not the NSD's own prices.")
     click.echo(_prices_table(shown).render(output_format))
     refusals = [f"{code}: {bond.refusal}" for code, bond in shown.items() if bond.price is None]

@@ -13,6 +13,7 @@ from pipeline.reports.tables import Table
 if TYPE_CHECKING:
     from pipeline.nav.reconciliation import Break
     from pipeline.records.nav import Nav
+    from pipeline.warehouse.versions import Version
 
 
 class BreakRow(NamedTuple):
@@ -37,7 +38,7 @@ class BreakRow(NamedTuple):
 @options.format_option
 @options.place_options
 def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pct: float, output_format: str) -> None:
-    """Compare the depositary's statement with our NAV. Exits with 1 on any break."""
+    """Compare the depositary's statement with our NAV. Exits with 1 on any break, or if ours is stale or failed."""
     from pipeline.book.depositary import read_statement
     from pipeline.nav import reconciliation
     from pipeline.reports.text import materiality_line
@@ -45,7 +46,7 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
 
     their_statement = read_statement(file, on)
     threshold = Decimal(str(threshold_pct))
-    with context.transaction() as transaction:
+    with context.published(fund, on, on) as transaction:
         published = versions.one(transaction, fund, on, version)
         nav = versions.nav_of(transaction, published)
     result = reconciliation.reconcile(nav, their_statement)
@@ -55,13 +56,30 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
     is_for_people = output_format == "table"
     if rows or not is_for_people:
         click.echo(Table(BreakRow._fields, rows).render(output_format))
-    if result.agrees:
-        verdict = f"{fund} {on} version {published.version} agrees with {file.name} to the kopeck: NAV {nav.nav}"
-    else:
-        verdict = materiality_line(threshold, any(row.material for row in rows))
-    click.echo(verdict, err=not is_for_people)
-    if not result.agrees:
+    name = f"{fund} {on} version {published.version}"
+    sentences = []
+    for total in result.unexplained:
+        sentences.append(f"Not compared: {total.origin}, «{total.id}» {total.value}, which is no sum that we know.")
+    if result.not_stated:
+        sentences.append(f"Not compared, since {file.name} does not state it: {'; '.join(result.not_stated)}.")
+    if rows:
+        sentences.append(materiality_line(threshold, any(row.material for row in rows)))
+    doubt = _doubt(published)
+    if doubt:
+        sentences.append(f"{name} cannot be signed off: {doubt}.")
+    elif result.agrees:
+        sentences.append(f"{name} agrees with {file.name} to the kopeck: NAV {nav.nav}")
+    click.echo("\n".join(sentences), err=not is_for_people)
+    if doubt or not result.agrees:
         raise SystemExit(1)
+
+
+def _doubt(version: "Version") -> str | None:
+    if version.last_run_failed:
+        return "the last run of the date failed"
+    if version.is_stale:
+        return "it is stale"
+    return None if version.is_current else "it is not the current version"
 
 
 def _break_row(mismatch: "Break", nav: "Nav", threshold_pct: Decimal) -> BreakRow:

@@ -28,7 +28,7 @@ def report(fund: str, on: date, version: int | None, kind: str | None, language:
     from pipeline.warehouse import versions
 
     kind = _kind_of_file(kind, output, files.KINDS)
-    with context.transaction() as transaction:
+    with context.published(fund, on, on) as transaction:
         content = Report.load(transaction, versions.one(transaction, fund, on, version))
     if output is None or output.is_dir():
         output = (output or Path()) / f"{content.version.fund}-{on}.{kind}"

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 @click.option("--refresh", is_flag=True, help="Ask the sources again for what is already stored.")
 @options.without_quotes_option
 @click.option("--reason", help="Why it is rerun; stored with any new version.")
-@click.option("--stale", is_flag=True, help="Rerun only the dates that rest on a restated one.")
+@click.option("--stale", is_flag=True, help="Rerun only the published dates that are stale, or whose last run failed.")
 @options.place_options
 def run(
     on: date | None,
@@ -69,9 +69,6 @@ def _run_and_print(job: "Job") -> bool:
 
 def _warn_of_stale_dates(job: "Job") -> None:
     from pipeline.reports import text
-    from pipeline.warehouse import versions
 
-    with job.warehouse.transaction() as transaction:
-        stale = versions.stale_dates(transaction)
-    for line in text.stale_lines({fund: days for fund, days in stale.items() if fund in job.fund_ids}):
+    for line in text.stale_lines(job.in_doubt()):
         log.warning("%s", line)

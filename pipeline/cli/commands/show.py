@@ -19,6 +19,7 @@ NAV_COLUMNS = (
     "currency",
     "rulebook",
     "is_stale",
+    "last_run_failed",
 )
 # Only in CSV and JSON: they would make the table too wide for a terminal.
 MORE_NAV_COLUMNS = ("average_annual_nav", "statement_date", "without_quotes", "reason")
@@ -44,7 +45,7 @@ def show_nav(fund: str | None, on: date, to: date | None, version: int | None, o
     from pipeline.warehouse import versions
 
     last = options.last_date(on, to)
-    with context.transaction() as transaction:
+    with context.published(fund, on, last) as transaction:
         published = versions.require(transaction, fund, on, last, version)
     columns = NAV_COLUMNS if output_format == "table" else NAV_COLUMNS + MORE_NAV_COLUMNS
     click.echo(Table.of(columns, published).render(output_format))
@@ -63,7 +64,7 @@ def show_positions(fund: str, on: date, to: date | None, version: int | None, ou
     from pipeline.warehouse import versions
 
     last = options.last_date(on, to)
-    with context.transaction() as transaction:
+    with context.published(fund, on, last) as transaction:
         navs = [
             versions.nav_of(transaction, published, with_trails=False)
             for published in versions.require(transaction, fund, on, last, version)

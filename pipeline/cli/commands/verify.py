@@ -1,11 +1,18 @@
 """`fairnav verify`: check that a published NAV can be reproduced."""
 
 from datetime import date
+from typing import TYPE_CHECKING
 
 import click
 
+from pipeline import __version__
 from pipeline.cli import context, options
+from pipeline.errors import BookError
 from pipeline.progress import log
+
+if TYPE_CHECKING:
+    from pipeline.warehouse.database import Warehouse
+    from pipeline.warehouse.versions import Version
 
 
 @click.command()
@@ -16,25 +23,46 @@ from pipeline.progress import log
 @options.place_options
 def verify(fund: str, on: date, to: date | None, version: int | None) -> None:
     """Recompute published versions from their archived inputs, with no network and no book."""
-    from pipeline.nav.comparison import Comparison
-    from pipeline.reports import text
-    from pipeline.stages.recompute import recompute
     from pipeline.warehouse import versions
     from pipeline.warehouse.database import open_warehouse
-    from pipeline.warehouse.publication import figures_digest
 
     last = options.last_date(on, to)
-    all_agree = True
-    with open_warehouse(context.settings()) as warehouse, warehouse.transaction() as transaction:
-        for published in versions.require(transaction, fund, on, last, version):
-            stored = versions.nav_of(transaction, published)
-            recomputed = recompute(warehouse, published)
-            name = f"{fund} {published.date} version {published.version}"
-            if figures_digest(recomputed) == figures_digest(stored) and recomputed.nav == published.nav:
-                click.echo(f"{name}: the same figures, NAV {recomputed.nav}")
-            else:
-                all_agree = False
-                log.error("%s, published by release %s, comes out differently", name, published.release)
-                click.echo(text.comparison_table(Comparison(stored, recomputed)).render())
-    if not all_agree:
+    with open_warehouse(context.settings()) as warehouse:
+        with warehouse.transaction() as transaction:
+            published = versions.require(transaction, fund, on, last, version)
+        agreed = [_verify(warehouse, version) for version in published]
+    if not all(agreed):
         raise SystemExit(1)
+
+
+def _verify(warehouse: "Warehouse", version: "Version") -> bool:
+    """Print whether the version comes out the same, and what differs if not."""
+    from pipeline.nav.comparison import Comparison
+    from pipeline.records.nav import Failure, Nav
+    from pipeline.reports import text
+    from pipeline.stages.history.replay import replay
+    from pipeline.warehouse import versions
+    from pipeline.warehouse.publication import figures_digest
+
+    with warehouse.transaction() as transaction:
+        stored = versions.nav_of(transaction, version)
+    try:
+        result = replay(warehouse, version).result
+    except BookError as error:
+        result = [Failure("", problem) for problem in error.problems]
+    name = f"{version.fund} {version.date} version {version.version}"
+    made_by = f"{name}, published by release {version.release},"
+    if not isinstance(result, Nav):
+        log.error("%s", "\n  ".join([f"{made_by} is refused by release {__version__}:", *map(str, result)]))
+        return False
+    totals = (result.nav, result.unit_price, result.average_annual_nav)
+    if figures_digest(result) == figures_digest(stored) and totals == (
+        version.nav,
+        version.unit_price,
+        version.average_annual_nav,
+    ):
+        click.echo(f"{name}: the same figures, NAV {result.nav}")
+        return True
+    log.error("%s comes out differently in release %s", made_by, __version__)
+    click.echo(text.comparison_table(Comparison(stored, result)).render())
+    return False

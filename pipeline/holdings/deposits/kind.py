@@ -1,6 +1,7 @@
 """A deposit's lines in the NAV."""
 
 from collections.abc import Iterator
+from datetime import date
 from types import MappingProxyType
 
 from pipeline.errors import suggestion
@@ -14,6 +15,7 @@ from pipeline.holdings.payables import Payable
 from pipeline.maths.rounding import ZERO
 from pipeline.records import facts
 from pipeline.records.book import Fund
+from pipeline.records.cells import BookRow
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.nav import Position
 from pipeline.records.trail import Trail
@@ -35,6 +37,12 @@ class Deposits(HoldingKind):
                 yield f"{event.origin}, column id: there is no deposit '{event.id}'. {suggestion(event.id, starts)}"
             elif event.date <= starts[event.id]:
                 yield f"{event.origin}, column date: it is not after the deposit's start, {starts[event.id]}"
+
+    def rows_known(self, fund: Fund, on: date) -> Iterator[BookRow]:
+        for contract in fund.rows(DepositRow):
+            if contract.start <= on:
+                yield contract
+                yield from Deposit.as_known(contract, fund.rows(DepositEventRow), on).events
 
     def holdings(self, fund: FundOnDate) -> Iterator[tuple[str, Deposit]]:
         for contract in fund.own.rows(DepositRow):

@@ -1,9 +1,10 @@
 """The manager's dated decisions: judgements, and each bond's list of analogues."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from enum import StrEnum
+from typing import Self
 
 from pipeline.records.cells import CellError, Code
 from pipeline.records.tables.dated import DatedRow
@@ -48,6 +49,10 @@ class JudgementRow(DatedRow):
         self.in_order("date", "until")
         if self.value is not None and self.value < (-1000 if self.kind.endswith("_bp") else 0):
             raise CellError(f"{self.value} is too low for {self.kind}", "value")
+
+    def as_known(self, on: dt.date) -> Self:
+        has_lapsed = self.until is not None and self.until < on
+        return replace(self, until=self.until if has_lapsed else None, reason=None)
 
 
 @dataclass(slots=True, kw_only=True)

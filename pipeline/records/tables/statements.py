@@ -19,6 +19,9 @@ class Total(StrEnum):
     UNITS = "units"
     NAV = "nav"
     UNIT_PRICE = "unit_price"
+    ASSETS = "total_assets"
+    LIABILITIES = "total_liabilities"
+    OTHER = "other_total"
 
 
 class Debtor(StrEnum):

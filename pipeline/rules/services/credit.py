@@ -1,6 +1,6 @@
 """The ratings, the rating group and the credit spread of a bond or a bank."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, Self
@@ -51,7 +51,7 @@ class Credit:
         self._parameters = parameters
         self._spreads = spreads
 
-    def is_impaired(self, ids: Iterable[str]) -> bool:
+    def is_impaired(self, ids: Collection[str]) -> bool:
         return self._book.judgement(ids, self._on, Judgement.IMPAIRED) is not None
 
     def ratings(self, borrower: Borrower) -> Explained[list[RatingRow]]:

@@ -25,20 +25,28 @@ class Securities:
         return Securities(self._market, on, self._resolved)
 
     def find(self, code: str) -> Security:
-        """By an ISIN, a SECID or a code of the book."""
+        """By an ISIN, a SECID or a code of the book. For a security that another's price depends on."""
+        self._market.reads.share([code])
+        security = self.held(code)
+        self._market.reads.share(security.all_ids)
+        return security
+
+    def held(self, code: str) -> Security:
+        """As `find`, for a fund's own holding: what is read about it is an input of no other fund."""
         if code not in self._resolved:
-            self._resolved[code] = resolve(self._market, code)
+            with self._market.reads.on_behalf_of_any():
+                self._resolved[code] = resolve(self._market, code)
         return self._resolved[code]
 
-    def find_all(self, codes: Iterable[str]) -> list[Security]:
-        """Those that can be found, with their cards and schedules fetched in one go. `find` says why another cannot."""
+    def all_held(self, codes: Iterable[str]) -> list[Security]:
+        """Those that can be found, with their cards and schedules fetched in one go. `held` says why another cannot."""
         codes = list(dict.fromkeys(codes))
         new = {code for code in codes if code not in self._resolved}
         self._market.prepare(data.CARDS, [code for code in new if not is_unlisted(self._market.book, code)])
         found, need_schedules = [], []
         for code in codes:
             try:
-                security = self.find(code)
+                security = self.held(code)
             except Unavailable:
                 continue
             found.append(security)

@@ -15,11 +15,12 @@ from pipeline.warehouse.database import Warehouse
 class ArchivedFeed:
     """Serves exactly the batches that a published version read, and never uses the network."""
 
-    def __init__(self, warehouse: Warehouse, batch_ids: Collection[int]) -> None:
-        self._cache = BatchCache(warehouse)
+    def __init__(self, warehouse: Warehouse, batch_ids: Collection[int], cache: BatchCache | None = None) -> None:
+        self._cache = cache or BatchCache(warehouse)
+        self._cache.trim()
         with warehouse.transaction() as transaction:
             summaries = batches.summaries(transaction, batch_ids)
-        # Where a series was fetched again in mid-run the later batch wins: it holds all that the earlier one did.
+        # A version of release 0.1.0 may name two batches of a series. The later holds all that the earlier did.
         self._ids: dict[tuple[Dataset[Any], str], int] = {}
         for summary in sorted(summaries, key=lambda summary: summary.id):
             self._ids[DATASETS[summary.dataset], summary.key] = summary.id

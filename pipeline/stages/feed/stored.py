@@ -8,6 +8,7 @@ from pipeline import clock
 from pipeline.datasets.catalogue import lifetime_of
 from pipeline.datasets.fetcher import Download
 from pipeline.errors import NotCaptured, Unavailable
+from pipeline.market.read_log import DatasetKey
 from pipeline.progress import fetching
 from pipeline.records.market import WHOLE, Batch, Dataset, Row
 from pipeline.sources import moex_hours
@@ -17,12 +18,10 @@ from pipeline.stages.feed.downloading import Downloader
 from pipeline.stages.feed.storing import BatchWriter, SaveAlongside
 from pipeline.warehouse import downloads
 from pipeline.warehouse.database import Warehouse
-from pipeline.warehouse.downloads import Freshness, Refresh
+from pipeline.warehouse.downloads import ROUTINE, Freshness, Purpose, Refresh
 
 # Downloads are validated and committed this many at a time, so an interrupted run loses little.
 DAYS_PER_COMMIT, OTHERS_PER_COMMIT = 20, 500
-
-DatasetKey = tuple[Dataset[Any], str]
 
 
 class StoredFeed:
@@ -43,7 +42,8 @@ class StoredFeed:
         self._freshness = Freshness(started_at if sources else downloads.ANY_TIME, refresh)
         self._cache = BatchCache(warehouse)
         self._downloader = Downloader(sources) if sources else None
-        self._writer = BatchWriter(warehouse, self._cache, refresh)
+        self._writer = BatchWriter(warehouse, self._cache)
+        self._purpose = Purpose(refresh.first, is_correction=True) if refresh else ROUTINE
         # What is known for the valuation date `_on`: the batch id of each key, and the keys that have none.
         self._on = date.min
         self._chosen: dict[DatasetKey, int] = {}
@@ -51,6 +51,7 @@ class StoredFeed:
         # What came of asking for each key, whichever date it was asked for.
         self._downloaded: dict[DatasetKey, int] = {}
         self._errors: dict[DatasetKey, Unavailable] = {}
+        self._lengthened_for: dict[DatasetKey, date] = {}
 
     def batch(
         self, dataset: Dataset[Row], key: str, on: date, enough: Callable[[Sequence[Row]], bool] | None = None
@@ -62,7 +63,7 @@ class StoredFeed:
         if wanted not in self._chosen:
             raise self._errors[wanted].with_traceback(None)
         if enough and not enough(self._cache.get(dataset, self._chosen[wanted]).rows):
-            self._download(dataset, [key])
+            self._lengthen(dataset, key)
             if wanted in self._errors:
                 raise self._errors[wanted].with_traceback(None)
         return self._cache.get(dataset, self._chosen[wanted])
@@ -93,15 +94,30 @@ class StoredFeed:
         return {key: self._chosen.get((dataset, key)) or self._errors[dataset, key] for key in keys}
 
     def store(
-        self, dataset: Dataset[Any], new_downloads: Sequence[Download], alongside: SaveAlongside | None = None
+        self,
+        dataset: Dataset[Any],
+        new_downloads: Sequence[Download],
+        alongside: SaveAlongside | None = None,
+        purpose: Purpose | None = None,
     ) -> None:
         """Validate and commit the downloads, and serve them from now on."""
-        for key, outcome in self._writer.store(dataset, new_downloads, alongside).items():
+        new_keys = {download.key for download in new_downloads}
+        for key, outcome in self._writer.store(dataset, new_downloads, alongside, purpose or self._purpose).items():
             if isinstance(outcome, Unavailable):
                 self._errors[dataset, key] = outcome
             else:
                 self._errors.pop((dataset, key), None)
-                self._chosen[dataset, key] = self._downloaded[dataset, key] = outcome
+                self._chosen[dataset, key] = outcome
+                if key in new_keys or (dataset, key) in self._downloaded:
+                    self._downloaded[dataset, key] = outcome
+
+    def _lengthen(self, dataset: Dataset[Any], key: str) -> None:
+        """Fetch again a series that stops short of the date. The earlier dates keep the one that they read."""
+        if self._on < self._lengthened_for.get((dataset, key), date.min):
+            self._downloaded.pop((dataset, key), None)  # that download serves only later dates
+        if (dataset, key) not in self._downloaded:
+            self._lengthened_for[dataset, key] = self._on
+            self._download(dataset, [key], Purpose(serves_from=self._on))
 
     def _not_chosen(self, dataset: Dataset[Any], keys: Sequence[str]) -> list[str]:
         return [key for key in keys if (dataset, key) not in self._chosen]
@@ -115,7 +131,7 @@ class StoredFeed:
             if batch_id is not None:
                 self._chosen[dataset, key] = batch_id
 
-    def _download(self, dataset: Dataset[Any], keys: Sequence[str]) -> None:
+    def _download(self, dataset: Dataset[Any], keys: Sequence[str], purpose: Purpose | None = None) -> None:
         keys = [key for key in keys if (dataset, key) not in self._downloaded and (dataset, key) not in self._errors]
         if not keys:
             return
@@ -132,10 +148,10 @@ class StoredFeed:
             else:
                 uncommitted.append(outcome)
             if len(uncommitted) == per_commit:
-                self.store(dataset, uncommitted)
+                self.store(dataset, uncommitted, purpose=purpose)
                 uncommitted = []
         if uncommitted:
-            self.store(dataset, uncommitted)
+            self.store(dataset, uncommitted, purpose=purpose)
 
 
 def _not_stored(dataset: Dataset[Any], key: str) -> Unavailable:

@@ -9,12 +9,13 @@ from pipeline.datasets.fetcher import Download
 from pipeline.errors import Unavailable
 from pipeline.progress import log
 from pipeline.records.market import Dataset, Severity
+from pipeline.stages.feed import neighbours
 from pipeline.stages.feed.cache import BatchCache
-from pipeline.stages.feed.day_before import rows_of_days_before
 from pipeline.warehouse import batches
+from pipeline.warehouse import downloads as stored_downloads
 from pipeline.warehouse.batches import CheckedBatch
 from pipeline.warehouse.database import Transaction, Warehouse
-from pipeline.warehouse.downloads import Refresh
+from pipeline.warehouse.downloads import ROUTINE, Purpose
 
 SUBJECTS_IN_A_WARNING = 5
 
@@ -25,18 +26,24 @@ SaveAlongside = Callable[[Transaction, Mapping[str, int]], None]
 class BatchWriter:
     """The one way by which market data enters the warehouse, so that none is stored unchecked."""
 
-    def __init__(self, warehouse: Warehouse, cache: BatchCache, refresh: Refresh | None = None) -> None:
+    def __init__(self, warehouse: Warehouse, cache: BatchCache) -> None:
         self._warehouse = warehouse
         self._cache = cache
-        self._refreshed_dates = (refresh.first, refresh.last) if refresh else None
 
     def store(
-        self, dataset: Dataset[Any], downloads: Sequence[Download], alongside: SaveAlongside | None = None
+        self,
+        dataset: Dataset[Any],
+        downloads: Sequence[Download],
+        alongside: SaveAlongside | None = None,
+        purpose: Purpose = ROUTINE,
     ) -> dict[str, int | Unavailable]:
-        """Commit the downloads, which come oldest first. Gives each key's batch id, or why it was rejected."""
+        """Commit the downloads, which come oldest first. Gives each key's batch id, or why it was rejected.
+
+        A stored day beside them whose checks now come out differently is among the keys too.
+        """
         now = clock.now()
         lifetime = lifetime_of(dataset)
-        days_before = rows_of_days_before(self._warehouse, self._cache, dataset, downloads)
+        days_before = neighbours.rows_of_days_before(self._warehouse, self._cache, dataset, downloads)
         results = validate(dataset, {download.key: download.rows for download in downloads}, days_before)
         checked = []
         for key, rows, replies in downloads:
@@ -46,7 +53,7 @@ class BatchWriter:
             )
 
         with self._warehouse.transaction() as transaction:
-            batch_ids = batches.save(transaction, dataset, checked, now, self._refreshed_dates)
+            batch_ids = batches.save(transaction, dataset, checked, now, purpose)
             if alongside:
                 alongside(transaction, batch_ids)
 
@@ -60,7 +67,58 @@ class BatchWriter:
                     f"{dataset.describe(batch.key)} failed the check '{batch.fatal[0].name}'",
                     "Run again once the source has corrected it.",
                 )
+        if neighbours.has_neighbours(dataset):
+            outcomes |= self._check_again(dataset, [batch for batch in checked if batch.is_usable(dataset)])
         return outcomes
+
+    def _check_again(self, dataset: Dataset[Any], new: Sequence[CheckedBatch]) -> dict[str, int]:
+        """Repeat the checks that the new days can change. Gives the days that have a new batch for it."""
+        new_by_key = {batch.key: batch for batch in new}
+        waiting = set()
+        for batch in new:
+            before, after = neighbours.stored_neighbours(self._warehouse, dataset, batch.key)
+            if after and (after.key not in new_by_key or _blocked(batch) & _blocked(new_by_key[after.key])):
+                waiting.add(after.key)
+            # The first day of a stretch has been checked against nothing, or against a day that is now replaced.
+            if after and not before and (after.key not in new_by_key or _blocked(new_by_key[after.key])):
+                waiting.add(batch.key)
+            if before and before.key not in new_by_key:
+                is_first = not neighbours.stored_neighbours(self._warehouse, dataset, before.key)[0]
+                if is_first and (_blocked(batch) or self._cache.get(dataset, before.batch_id).defects):
+                    waiting.add(before.key)
+        changed = {}
+        while waiting:
+            key = min(waiting)
+            waiting.remove(key)
+            if (batch_id := self._check_stored_day(dataset, key)) is not None:
+                changed[key] = batch_id
+                if after := neighbours.stored_neighbours(self._warehouse, dataset, key)[1]:
+                    waiting.add(after.key)
+        return changed
+
+    def _check_stored_day(self, dataset: Dataset[Any], key: str) -> int | None:
+        """The day's new batch, if other rows of it are now blocked. The versions that read the old one become stale."""
+        with self._warehouse.transaction() as transaction:
+            download, fetched_at = stored_downloads.latest(transaction, dataset, key)
+            (summary,) = batches.summaries(transaction, [download.batch_id])
+        rows = self._cache.get(dataset, download.batch_id).rows
+        checks = neighbours.check_in_place(self._warehouse, self._cache, dataset, key, rows)
+        old = CheckedBatch(key, rows, [], summary.checks, download.good_until, download.is_provisional)
+        batch = old._replace(checks=checks)
+        if batch.digest() == old.digest() or not batch.is_usable(dataset):
+            return None
+        _warn_of_blocked_rows(dataset, batch)
+        with self._warehouse.transaction() as transaction:
+            transaction.lock("ingest")
+            if stored_downloads.latest(transaction, dataset, key)[0] != download:  # another run has fetched it anew
+                return None
+            batch = batch._replace(replies=batches.replies_of(transaction, download.batch_id))
+            return batches.save(transaction, dataset, [batch], fetched_at)[key]
+
+
+def _blocked(batch: CheckedBatch) -> set[str]:
+    """The subjects of the rows that failed a check."""
+    return {subject for check in batch.checks if check.severity == Severity.ROW for subject in check.subjects}
 
 
 def _warn_of_blocked_rows(dataset: Dataset[Any], batch: CheckedBatch) -> None:

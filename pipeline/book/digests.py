@@ -1,0 +1,112 @@
+"""Digests of what a valuation reads in the book. Two that differ mean that an input has changed.
+
+They go by meaning: the order of rows, the way a file is saved, comments and rows of later dates count for nothing.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from typing import Any
+
+from pipeline.book.funds import STATEMENTS
+from pipeline.holdings import registry
+from pipeline.records.book import Book, Fund, Statement
+from pipeline.records.book_reading import BookScope
+from pipeline.records.cells import BookRow
+from pipeline.rules.rulebook import SHIPPED, Rulebook
+
+# The parts that are not named after a table.
+STATEMENT, SETTINGS, RULEBOOK, CENTRE_SETTINGS = "statement", "fund.toml", "rulebook", "price_centre.toml"
+
+
+def part_of_file(file_name: str) -> str | None:
+    """The part whose digest covers a file of the book. None for a shipped rulebook, which no digest covers."""
+    folders, _, own_name = file_name.rpartition("/")
+    table = own_name.lower().rpartition(".")[0]
+    if file_name.startswith(SHIPPED):
+        return None
+    if folders == "rulebooks":
+        return RULEBOOK
+    if table == STATEMENTS or folders.count("/") > 1:
+        return STATEMENT
+    return SETTINGS if own_name == SETTINGS else table
+
+
+def of_shared_tables(book: Book, scope: BookScope, on: date) -> dict[str, str]:
+    rows: dict[str, Iterable[BookRow]] = {
+        "securities": [book.securities[code] for code in book.securities.keys() & scope.subjects],
+        "schedules": [row for code in book.schedules.keys() & scope.subjects for row in book.schedules[code]],
+    }
+    for name, table in book.dated_tables().items():
+        if name in scope.windows:
+            rows[name] = table.rows_about(scope.subjects, *scope.windows[name])
+    texts = {name: [_row_text(row, on) for row in found] for name, found in rows.items()}
+    # Working days are compared day by day, so this is only what the book says of the exchange.
+    texts["calendar"] = [
+        f"{row.date} {row.trading}" for row in book.calendar if row.trading is not None and row.date <= on
+    ]
+    if "bank_rates" in scope.windows:
+        own = [row for row in book.bank_rates if f"{row.table} {row.currency}" in scope.subjects]
+        texts["bank_rates"] = [_row_text(row, on) for row in own if row.month <= scope.windows["bank_rates"].last]
+        # Any row of its own, even of a later month, makes the book's table replace the central bank's.
+        texts["bank_rates"] += {f"{row.table} {row.currency}" for row in own}
+    return {name: _digest(lines) for name, lines in texts.items() if lines}
+
+
+def of_fund(fund: Fund, rulebook: Rulebook, on: date) -> dict[str, str]:
+    """Its settings, its rulebook and its own tables. A shipped rulebook is a part of the release, not of the book."""
+    settings = fund.settings
+    digests = {
+        SETTINGS: of_settings(settings.model_dump(include={"currency"}) | _fee_settings(fund, on)),
+        RULEBOOK: of_settings(rulebook.own_changes(on)),
+    }
+    for kind in registry.KINDS:
+        known = list(kind.rows_known(fund, on))
+        for table, row_type in kind.tables.items():
+            if lines := [_row_text(row, on) for row in known if isinstance(row, row_type)]:
+                digests[table] = _digest(lines)
+    return digests
+
+
+def _fee_settings(fund: Fund, on: date) -> dict[str, Any]:
+    if not fund.settings.fees:
+        return {}
+    in_force = [fee.model_dump(exclude_defaults=True) for fee in fund.settings.fees if fee.from_year <= on.year]
+    return fund.settings.model_dump(include={"formed", "opening"}) | {"fees": in_force}
+
+
+def of_statement(statement: Statement) -> str:
+    return _digest([_row_text(row, statement.date) for row in statement.rows])
+
+
+def of_settings(settings: object) -> str:
+    """Of anything that a TOML file can hold."""
+    return _digest([json.dumps(settings, sort_keys=True, default=_plain)])
+
+
+def _row_text(row: BookRow, on: date) -> str:
+    """A column at its default is left out, so that a release can add one without making every NAV stale."""
+    known = row.as_known(on)
+    row_type: type = type(row)
+    cells = []
+    for column, default in _defaults(row_type).items():
+        if (value := getattr(known, column)) != default:
+            cells.append(f"{column}={_plain(value)}")
+    return "\t".join(cells)
+
+
+@cache
+def _defaults(row_type: type) -> Mapping[str, object]:
+    return {field.name: field.default for field in fields(row_type) if field.compare}
+
+
+def _plain(value: object) -> str:
+    return str(value.normalize() if isinstance(value, Decimal) else value)
+
+
+def _digest(lines: Iterable[str]) -> str:
+    return hashlib.sha256("\n".join(sorted(lines)).encode()).hexdigest()[:24]
