@@ -14,7 +14,7 @@ from typing import Any
 
 from pipeline.book.funds import STATEMENTS
 from pipeline.holdings import registry
-from pipeline.records.book import Book, Fund, Statement
+from pipeline.records.book import EVERY_ID, Book, Fund, Statement
 from pipeline.records.book_reading import BookScope
 from pipeline.records.cells import BookRow
 from pipeline.rules.rulebook import SHIPPED, Rulebook
@@ -49,6 +49,10 @@ def of_shared_tables(book: Book, scope: BookScope, on: date) -> dict[str, str]:
     texts["calendar"] = [
         f"{row.date} {row.trading}" for row in book.calendar if row.trading is not None and row.date <= on
     ]
+    if (
+        EVERY_ID in scope.subjects and "exchanges" in scope.windows
+    ):  # any security's row shows that its exchange was open
+        texts["exchanges"] += {f"{row.exchange} {row.date}" for row in book.exchanges.rows_until(on)}
     if "bank_rates" in scope.windows:
         own = [row for row in book.bank_rates if f"{row.table} {row.currency}" in scope.subjects]
         texts["bank_rates"] = [_row_text(row, on) for row in own if row.month <= scope.windows["bank_rates"].last]

@@ -24,6 +24,7 @@ from pipeline.records.tables.statements import HoldingRow
 
 Dated = TypeVar("Dated", bound=DatedRow)
 Row = TypeVar("Row", bound=BookRow)
+EVERY_ID = "*"
 # Is told the ids, and the first and last date, that a table is asked for.
 LookUp = Callable[[Collection[str], date, date], None]
 
@@ -50,6 +51,8 @@ class History(Generic[Dated]):
 
     def rows_until(self, on: date, since: date = date.min) -> list[Dated]:
         """The rows for every id."""
+        if self._on_look_up:
+            self._on_look_up([EVERY_ID], since, on)
         return [row for row in self.rows if since <= row.date <= on]
 
     def known(self, ids: Collection[str], on: date, since: date = date.min) -> list[Dated]:

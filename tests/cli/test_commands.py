@@ -98,8 +98,8 @@ def test_rulebooks_are_listed_and_shown(small):
 @pytest.mark.parametrize(
     ("command", "also_unused"),
     [
-        ("--help", ["pydantic", "rich", "sqlalchemy"]),
-        # These need pydantic for the settings, SQLAlchemy for the warehouse and rich for the table.
+        ("--help", ["pydantic", "rich", "sqlalchemy", "numpy", "holidays"]),
+        # These read the warehouse and the book, to say whether the NAV is stale.
         (f"show nav {WHERE}", []),
         (f"show positions {WHERE}", []),
     ],
@@ -114,7 +114,6 @@ def test_light_commands_import_nothing_heavy(small, command, also_unused):
     )
     imported = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     heavy = {
-        "numpy",
         "pandas",
         "scipy",
         "great_expectations",
@@ -122,7 +121,6 @@ def test_light_commands_import_nothing_heavy(small, command, also_unused):
         "alembic",
         "requests",
         "openpyxl",
-        "holidays",
         *also_unused,
     }
     assert "click" in imported

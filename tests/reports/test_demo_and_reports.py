@@ -215,7 +215,7 @@ def test_the_examples_work_on_the_demo(demo, tmp_path):
 
 def test_users_text_stays_text(small, tmp_path):
     hostile = "=cmd|'/c calc'!A1 <script>alert(1)</script> \\N'); DROP TABLE store.version; --"
-    small.write("funds/small/fund.toml", f"name = '''{hostile}'''")
+    small.write("funds/small/fund.toml", 'id = "small"', f"name = '''{hostile}'''")
     small.edit("funds/small/holdings.csv", "account,,500000.00", f"{hostile},,1.00")
     where = "--fund small --date 2026-02-16"
     small.succeeds(f"run {where} --reason '<img src=x>'")

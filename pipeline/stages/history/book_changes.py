@@ -12,10 +12,8 @@ from pipeline.errors import BookError, FairnavError, Unavailable
 from pipeline.market.calendars import Calendar, working_calendar
 from pipeline.progress import counted
 from pipeline.records.book_reading import BookReading
-from pipeline.stages.feed.cache import BatchCache
 from pipeline.stages.history.identity import FundClash, Identities
 from pipeline.stages.history.inputs import centre_settings_digest, statement_sha256
-from pipeline.stages.history.replay import replay
 from pipeline.warehouse import readings, status, versions
 from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.readings import PRICE_CENTRE, StoredReading
@@ -92,6 +90,10 @@ class BookChanges:
         incomplete = [reading for reading in stored if reading.version_id and not reading.book]
         if not incomplete:
             return stored
+        # The sources' clients come with these, and are slow to import.
+        from pipeline.stages.feed.cache import BatchCache
+        from pipeline.stages.history.replay import replay
+
         cache = BatchCache(self._warehouse)
         for reading in counted(incomplete, f"Finding what the older versions of {fund_id} read"):
             with self._warehouse.transaction() as transaction:
