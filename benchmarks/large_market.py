@@ -11,7 +11,7 @@ from typing import Any
 from pipeline import clock
 from pipeline.demo import market as demo
 from pipeline.demo.universe import code
-from pipeline.instruments.bond import interest
+from pipeline.instruments.accrual import interest
 from pipeline.maths.dates import days_from
 from pipeline.records import market as data
 from pipeline.warehouse import batches

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from benchmarks import census
 from benchmarks.rig import run_chosen
 from pipeline.centre import cascade
 from pipeline.centre.market_prices import market_price
@@ -53,9 +54,19 @@ def model_price(pricer: Pricer, secid: str) -> float | None:
 
 def exchange_figures() -> Iterator[str]:
     for name, agreed in zip(
-        ("accrued interest", "yield"), recorded.agreement(recorded_pricer(QUOTED_DAY)), strict=True
+        ("accrued interest", "yield"),
+        recorded.agreement(recorded_pricer(QUOTED_DAY, recorded.THE_EXCHANGES_WAY)),
+        strict=True,
     ):
         yield f"{name}: {sum(agreed)} of {len(agreed)} agree ({np.mean(agreed):.1%})"
+
+
+def census_of_bonds() -> Iterator[str]:
+    recorded_server().set(today=str(QUOTED_DAY))
+    feed = recorded.RecordedFeed(recorded_server().url)
+    yield from census.valuations(lambda rulebook, files: feed.pricer(QUOTED_DAY, rulebook, files))
+    for kind, agreed in census.accruals(feed.pricer(QUOTED_DAY)).items():
+        yield f"accrued interest, {kind}: {sum(agreed)} of {len(agreed)} equal the exchange's"
 
 
 def floaters_and_linkers() -> Iterator[str]:
@@ -81,6 +92,11 @@ def floaters_and_linkers() -> Iterator[str]:
         own = [secid for secid in prices if pricer.securities.find(secid).coupon_kind is kind]
         errors = [price - float(prices[secid]) for secid in own if (price := model_price(pricer, secid))]
         yield f"{kind} ({len(own)} held): {spread_of(errors)}"
+    files["rulebooks/lider-2021.toml"] = 'extends = "lider-2021"\nfloaters.curve_compounding = "coupon_period"'
+    pricer = recorded_pricer(FEDERAL_DAY, files)
+    floaters = [secid for secid in prices if pricer.securities.find(secid).coupon_kind is CouponKind.FLOATING]
+    errors = [price - float(prices[secid]) for secid in floaters if (price := model_price(pricer, secid))]
+    yield f"floating, with the curve as a simple rate: {spread_of(errors)}"
 
 
 def centre_on_the_real_market() -> Iterator[str]:
@@ -147,6 +163,7 @@ if __name__ == "__main__":
     run_chosen(
         [
             exchange_figures,
+            census_of_bonds,
             floaters_and_linkers,
             centre_on_the_real_market,
             centre_on_simulated_markets,

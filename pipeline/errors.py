@@ -44,6 +44,10 @@ class CannotModel(Unavailable):
     """A bond's future payments cannot be projected. A quoted price or an appraisal may still value it."""
 
 
+class BrokenSchedule(CannotModel):
+    """A bond's schedule contradicts itself or the exchange's results."""
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """A sentence that points from a misspelt word to the right one, or lists the choices."""
     choices = sorted(known)

@@ -292,7 +292,9 @@ SELECT o.fund, o.date,
          WHEN s.date IS NOT NULL THEN 'stale' ELSE 'clear' END AS status,
     v.version, v.nav, v.unit_price, 0 AS open_exceptions,
     CASE WHEN o.has_failed THEN (
-        SELECT string_agg(concat_ws(': ', nullif(f ->> 0, ''), f ->> 1), '; ') FROM jsonb_array_elements(o.failures) AS f)
+        SELECT string_agg(concat_ws(': ', nullif(f ->> 0, ''), f ->> 1), '; ' ORDER BY number)
+            || coalesce(' (and ' || nullif(greatest(jsonb_array_length(o.failures) - 3, 0), 0) || ' more)', '')
+        FROM jsonb_array_elements(o.failures) WITH ORDINALITY AS failure (f, number) WHERE number <= 3)
     ELSE coalesce(o.withdrawal_reason, array_to_string(s.causes, '; ')) END AS cause
 FROM store.last_outcome AS o
 LEFT JOIN store.current_version AS v ON (v.fund, v.date) = (o.fund, o.date)

@@ -46,6 +46,7 @@ class Column(NamedTuple):
     kind: Any  # a type, or the mark of one of the kinds in records/cells.py
     in_header: bool  # the header must have it
     filled: bool  # no row may leave it empty
+    blank_is_none: bool = False  # even where a file without the column takes another default
 
     @property
     def is_numeric(self) -> bool:
@@ -80,7 +81,15 @@ def _columns_of(row_type: type) -> list[Column]:
             options = get_args(hint) if get_origin(hint) in (Union, UnionType) else (hint,)
             kind = get_args(options[0])[1] if get_origin(options[0]) is Annotated else options[0]
             required = field.default is MISSING
-            columns.append(Column(field.name, kind, required, required and NoneType not in options))
+            columns.append(
+                Column(
+                    field.name,
+                    kind,
+                    required,
+                    required and NoneType not in options,
+                    NoneType in options and field.default is not None,
+                )
+            )
     return columns
 
 
@@ -154,7 +163,7 @@ def _read_cells(
         if cell is None or cell in NOTHING:
             if column.filled:
                 errors.append(CellError("is empty", column.name))
-            elif column.in_header:
+            elif column.in_header or column.blank_is_none:
                 values[column.name] = None
             continue
         try:

@@ -97,18 +97,18 @@ def _ratings() -> Iterator[str]:
 
 
 def _prices() -> Iterator[str]:
-    yield "date,id,source,price,currency,score"
+    yield "date,id,source,price,currency,score,method"
     yield "2025-12-25,PRIVATE-CO,appraiser,880"
     yield "2026-01-30,CLOSED-FUND,unit_value,1312.45"
     for day in RECENT_DAYS:
         drift = market.wander("eurobonds", day)
-        yield f"{day},{SECID['priced by NSD']},nsd,{market.fair(BONDS['priced by NSD'], day).price:.2f}"
+        yield f"{day},{SECID['priced by NSD']},nsd,{market.fair(BONDS['priced by NSD'], day).price:.2f},,,market"
         yield f"{day},DSHOP,nsd,{market.fair(SHARES['DSHOP'], day).price:.2f}"
         yield f"{day},{EUROBOND},bval,{96.5 + drift:.2f},,8"
         yield f"{day},{EXTERNAL_DEBT},bgn,{88 + drift:.2f}"
         yield f"{day},{WEAKLY_PRICED},bval,{91 + drift:.2f},,4"
         if day < date(2026, 2, 6):
-            yield f"{day},PRIVATE-2,nsd,{99 + drift:.2f}"
+            yield f"{day},PRIVATE-2,nsd,{99 + drift:.2f},,,dcf"
 
 
 def _exchanges() -> Iterator[str]:

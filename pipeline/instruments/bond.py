@@ -7,8 +7,11 @@ from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from pipeline.errors import CannotModel, Unavailable
+from pipeline.errors import BrokenSchedule, CannotModel, Unavailable
+from pipeline.instruments import accrual
 from pipeline.instruments import schedule as schedules
+from pipeline.instruments.accrual import DayCount, interest
+from pipeline.instruments.offers import price_pct_of_outstanding
 from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.instruments.security import Security
 from pipeline.market import rates
@@ -27,6 +30,15 @@ SETTLEMENT_REACH = 10 * DAY
 # A last payment may fall a few days before a maturity that was moved off a holiday.
 MATURITY_SLACK = 7 * DAY
 
+# The exchange shows no accrued interest once settlement falls on or after the coupon's date.
+SETTLEMENT_LAG = 4 * DAY
+# The boards of the «Д» sector, to which the exchange moves a bond in default.
+DEFAULT_BOARDS = ("TQRD", "TQUD")
+
+TRADES_FLAT = Message("trades_flat", "The bond trades without accrued interest, so none is added.")
+BROKEN_SCHEDULE = Message(
+    "broken_schedule", "The schedule is faulty, so the exchange's own figures for the day are used."
+)
 FACE_OF_LAST_DAY = Message("face_of_last_day", "The indexed face is that of the last trading day.")
 COUPON_NOT_SET = Message("coupon_not_set", "The running coupon is not set, so it accrues at the last known rate.")
 ACCRUED_CARRIED = Message(
@@ -43,14 +55,18 @@ class Horizon(NamedTuple):
     event: str
 
 
-def interest(face: Decimal, rate_pct: Decimal, days: int) -> Decimal:
-    return round_money(face * rate_pct * days / (HUNDRED * DAYS_IN_YEAR))
+class Conventions(NamedTuple):
+    """Where rulebooks read the same terms differently."""
+
+    calls_end_payments: bool = False
+    mortgage_repayments_are_scheduled: bool = False
 
 
 class Bond:
     """Each property is worked out on first use, so a gap in the terms stops only the steps that need it."""
 
-    def __init__(self, security: Security, market: Market, on: date) -> None:
+    def __init__(self, security: Security, market: Market, on: date, conventions: Conventions | None = None) -> None:
+        self.conventions = conventions or Conventions()
         self.security = security
         self.market = market
         self.on = on
@@ -107,12 +123,26 @@ class Bond:
 
     @cached_property
     def coupons(self) -> Sequence[Coupon]:
-        """A later download shows coupons that were not yet set on the date; they are hidden here."""
+        """A download made after the date shows coupons that were not yet set on it. They are hidden here."""
+        coupons = self.schedule.coupons
         if not (self.is_floating or self.security.mortgage):
-            return self.schedule.coupons
-        return [
-            coupon if coupon.start <= self.on else Coupon(coupon.start, coupon.end) for coupon in self.schedule.coupons
-        ]
+            return coupons
+        if self.schedule.known_on <= self.on and (self.book_schedule or not self._is_padded(coupons)):
+            return coupons
+        return [coupon if coupon.start <= self.on else Coupon(coupon.start, coupon.end) for coupon in coupons]
+
+    def _is_padded(self, coupons: Sequence[Coupon]) -> bool:
+        """The exchange may fill all of a floater's future coupons with today's rate, which sets none of them."""
+        rates_pct = [coupon.rate_pct for coupon in coupons if coupon.end > self.on]
+        return len(rates_pct) > 2 and rates_pct[0] is not None and len(set(rates_pct)) == 1
+
+    @cached_property
+    def _rows_of_the_day(self) -> Sequence[DayResult]:
+        return self.market.bonds.all_boards(self.data_day, self.security.secid) if self.security.listed else ()
+
+    @property
+    def is_on_default_board(self) -> bool:
+        return any(row.board in DEFAULT_BOARDS for row in self._rows_of_the_day)
 
     def unindexed_face(self, day: date) -> Decimal:
         """The face at placement less what has been repaid up to and including `day`."""
@@ -120,7 +150,7 @@ class Bond:
         for repayment in self.repayments:
             if repayment.day <= day:
                 if repayment.amount is None:
-                    raise Unavailable(f"The repayment of {repayment.day} has no amount", SCHEDULE_REMEDY)
+                    raise BrokenSchedule(f"The repayment of {repayment.day} has no amount", SCHEDULE_REMEDY)
                 face -= repayment.amount
         return face
 
@@ -133,16 +163,47 @@ class Bond:
             return self._redemption(self.security.maturity)
         if self.is_indexed:
             return self._indexed_face()
+        try:
+            return self.scheduled_face
+        except BrokenSchedule as fault:
+            # Only the schedule can say that nothing has been repaid since the last trading day.
+            is_of_the_date = self.data_day == self.on or self._nothing_repaid_since(self.data_day)
+            if self.book_schedule or not (self.result and self.result.face and is_of_the_date):
+                raise Unavailable(fault.cause, fault.remedy) from None
+            self._note_fault(fault)
+            return self.result.face
+
+    @cached_property
+    def scheduled_face(self) -> Decimal:
+        """Raises BrokenSchedule unless the schedule gives the face that the exchange shows."""
         face = self.unindexed_face(self.on)
         shown = self.result.face if self.result else None
         if shown and shown != face and not self.book_schedule and shown not in self._faces_around():
-            raise Unavailable(
+            raise BrokenSchedule(
                 f"The schedule leaves a face of {face}, but MOEX results for {self.data_day} show {shown}",
                 SCHEDULE_REMEDY,
             )
         if face <= 0:
-            raise Unavailable(f"The schedule repays the whole face by {self.on}, before maturity", SCHEDULE_REMEDY)
+            raise BrokenSchedule(f"The schedule repays the whole face by {self.on}, before maturity", SCHEDULE_REMEDY)
         return face
+
+    def require_sound_face(self) -> None:
+        """For a projection, which cannot stand on the exchange's face alone."""
+        if not (self.is_indexed or self.has_matured or self._judgement(Judgement.FACE)):
+            self.scheduled_face  # noqa: B018 - reading it is the check
+
+    def _nothing_repaid_since(self, day: date) -> bool:
+        try:
+            return not self.was_repaid_since(day)
+        except BrokenSchedule:
+            return False
+
+    def was_repaid_since(self, day: date) -> bool:
+        return day < self.on and any(day < repayment.day <= self.on for repayment in self.repayments)
+
+    def _note_fault(self, fault: BrokenSchedule) -> None:
+        self.evidence.add(facts.SCHEDULE_FAULT, fault.cause)
+        self.evidence.warn(BROKEN_SCHEDULE)
 
     def _redemption(self, maturity: date) -> Decimal:
         last = self.repayments[-1] if self.repayments else None
@@ -159,8 +220,7 @@ class Bond:
 
     def _indexed_face(self) -> Decimal:
         """The card and the schedule show the face of the day they were fetched; the day's results, that day's."""
-        repaid_since = any(self.data_day < event.day <= self.on for event in self.repayments)
-        if not (self.result and self.result.face) or repaid_since:
+        if not (self.result and self.result.face) or self.was_repaid_since(self.data_day):
             raise Unavailable(
                 f"The indexed face on {self.on} is not known", "Give it as a `face` row of that date in judgements.csv."
             )
@@ -175,7 +235,7 @@ class Bond:
         if at < len(self.coupons):
             return self._unless_set_in_arrears(self.coupons[at]) if self.coupons[at].start <= self.on else None
         if self.coupons and self.on > self.coupons[-1].end and not self._is_paid_up:
-            raise Unavailable(
+            raise BrokenSchedule(
                 f"The schedule stops at {self.coupons[-1].end}, before the valuation date", SCHEDULE_REMEDY
             )
         return None
@@ -192,33 +252,90 @@ class Bond:
                 return Coupon(coupon.start, coupon.end)
         return coupon
 
+    @cached_property
+    def day_count(self) -> DayCount:
+        """As the latest coupon that is set shows it."""
+        shown = [coupon for coupon in self.coupons if coupon.start <= self.on and coupon.amount and coupon.rate_pct]
+        if not shown or self.is_indexed:
+            return DayCount.ACTUAL_365
+        return accrual.day_count_of(self.security, shown[-1], self.face)
+
+    def interest(self, face: Decimal, rate_pct: Decimal, start: date, end: date) -> Decimal:
+        return accrual.per_bond(accrual.unrounded_interest(face, rate_pct, start, end, self.day_count), face)
+
     def _accrual(self, coupon: Coupon, day: date) -> Decimal:
-        elapsed, rate_pct = (day - coupon.start).days, coupon.rate_pct
-        if rate_pct is not None:
-            reproduces = not self.security.is_federal and interest(self.face, rate_pct, coupon.days) == coupon.amount
-            if reproduces or self.is_indexed or coupon.amount is None:
-                return interest(self.face, rate_pct, elapsed)
-        return round_money((coupon.amount or ZERO) * elapsed / coupon.days)
+        """From the rate where that gives the period's coupon; otherwise, and for federal bonds, pro rata."""
+        if coupon.rate_pct is not None:
+            gives_coupon = interest(self.face, coupon.rate_pct, coupon.days) == coupon.amount
+            by_rate = self.day_count is DayCount.THIRTY_360 or (gives_coupon and not self.security.is_federal)
+            if by_rate or self.is_indexed or coupon.amount is None:
+                return self.interest(self.face, coupon.rate_pct, coupon.start, day)
+        return accrual.per_bond((coupon.amount or ZERO) * (day - coupon.start).days / coupon.days, self.face)
 
     @cached_property
     def accrued(self) -> Decimal:
         """Per bond, in the currency of the face, up to the valuation date."""
         if (stated := self._judgement(Judgement.ACCRUED)) is not None:
             return stated
-        coupon = self.running_coupon
+        if self.trades_flat:
+            self.evidence.warn(TRADES_FLAT)
+            return NO_MONEY
+        try:
+            coupon = self.running_coupon
+        except BrokenSchedule as fault:
+            return self._accrued_without_schedule(fault)
         self._note_coupon(coupon)
-        if coupon is None or coupon.start == self.on:
+        if coupon is None:
+            return self._accrued_outside_any_period()
+        if coupon.start == self.on:
             return NO_MONEY
         if coupon.is_set:
             return self._accrual(coupon, self.on)
         if self.is_floating or (self.result and self.result.accrued):
             return self._exchange_accrued(coupon)
         self.evidence.warn(COUPON_NOT_SET)
-        return interest(self.face, self.last_known_rate_pct, (self.on - coupon.start).days)
+        return self.interest(self.face, self.last_known_rate_pct, coupon.start, self.on)
+
+    @cached_property
+    def trades_flat(self) -> bool:
+        """Whether the exchange adds no interest to its price, though a coupon runs."""
+        shown = [row.accrued for row in self._rows_of_the_day if row.accrued is not None]
+        if any(shown) or self.has_matured:
+            return False
+        if self.is_on_default_board:
+            return True
+        try:
+            coupon = self.running_coupon if shown else None
+        except BrokenSchedule:
+            return False
+        if coupon is None or not coupon.start < self.data_day < coupon.end - SETTLEMENT_LAG:
+            return False
+        return not coupon.is_set or self._accrual(coupon, self.data_day) > 0
+
+    def _accrued_outside_any_period(self) -> Decimal:
+        """Nothing, as for a zero-coupon bond, unless the exchange shows that the schedule has lost a period."""
+        is_coupon_date = any(self.data_day <= coupon.end <= self.on for coupon in self.coupons)
+        if self.result and self.result.accrued and not (self.book_schedule or self.has_matured or is_coupon_date):
+            fault = BrokenSchedule(f"The schedule has no coupon running on {self.on}", SCHEDULE_REMEDY)
+            return self._accrued_without_schedule(fault)
+        return NO_MONEY
+
+    def _accrued_without_schedule(self, fault: BrokenSchedule) -> Decimal:
+        if self.book_schedule or self.result is None or self.result.accrued is None or self.data_day != self.on:
+            raise Unavailable(fault.cause, fault.remedy) from None
+        self._note_fault(fault)
+        return accrual.per_bond(self._accrued_shown(self.result, self.result.accrued), self.face)
+
+    def _accrued_shown(self, result: DayResult, accrued: Decimal) -> Decimal:
+        """The exchange shows it in the board's settlement currency, which may not be the bond's."""
+        self.evidence.add(facts.EXCHANGE_ACCRUED, accrued)
+        return rates.convert(self.market, accrued, result.currency, self.security.currency, self.data_day)
 
     def _note_coupon(self, coupon: Coupon | None) -> None:
         if self.is_floating or self.is_indexed:
             self.evidence.add(facts.COUPON_KIND, CouponKind.FLOATING if self.is_floating else CouponKind.INDEXED)
+        if self.day_count is DayCount.THIRTY_360:
+            self.evidence.add(facts.DAY_COUNT, self.day_count)
         if coupon:
             self.evidence.add(facts.COUPON_START, coupon.start)
             self.evidence.add(facts.COUPON_END, coupon.end)
@@ -236,11 +353,7 @@ class Bond:
                 f"The coupon running on {self.on} is not set, and MOEX shows no accrued interest for it",
                 "Give the amount per bond as an `accrued` row of that date in judgements.csv.",
             )
-        # The exchange shows accrued interest in the board's settlement currency, which may not be the bond's.
-        shown = rates.convert(
-            self.market, self.result.accrued, self.result.currency, self.security.currency, self.data_day
-        )
-        self.evidence.add(facts.EXCHANGE_ACCRUED, self.result.accrued)
+        shown = self._accrued_shown(self.result, self.result.accrued)
         if self.data_day != self.on:
             self.evidence.warn(ACCRUED_CARRIED)
         return round_money(shown * (self.on - coupon.start).days / (self.data_day - coupon.start).days)
@@ -250,6 +363,10 @@ class Bond:
         coupon = next((period for period in reversed(self.coupons) if period.is_set), None)
         if coupon is None:
             raise CannotModel("No coupon of the bond has been set", SCHEDULE_REMEDY)
+        return self.rate_pct_of(coupon)
+
+    def rate_pct_of(self, coupon: Coupon) -> Decimal:
+        """Of a coupon that is set."""
         if coupon.rate_pct is not None:
             return coupon.rate_pct
         face = self.face if self.is_indexed else self.unindexed_face(min(coupon.start, self.on))
@@ -258,7 +375,7 @@ class Bond:
     def offers(self, kind: EventKind) -> dict[date, Decimal]:
         """Future puts or calls with their prices. The schedule's labels blur the two; the day's results do not."""
         listed = self.schedule.offers
-        prices = {event.day: event.price_pct for event in listed if event.price_pct}
+        priced = {event.day: event for event in listed if event.price_pct}
         puts = {event.day for event in listed if event.kind == EventKind.PUT}
         calls = {event.day for event in listed if event.kind == EventKind.CALL}
         if not self.book_schedule:
@@ -273,7 +390,20 @@ class Bond:
         ignored = {row.on for row in judgements if row.kind is Judgement.IGNORE_OFFER}
         end = self.security.maturity or date.max
         days = sorted((puts if kind is EventKind.PUT else calls) - ignored)
-        return {day: prices.get(day, HUNDRED) for day in days if self.on < day < end}
+        return {
+            day: self._offer_price_pct(priced[day]) if day in priced else HUNDRED for day in days if self.on < day < end
+        }
+
+    def _offer_price_pct(self, offer: ScheduleEvent) -> Decimal:
+        """In percent of the face that is outstanding then, as schedules.csv gives it."""
+        if self.book_schedule or self.is_indexed or offer.price_pct == HUNDRED:
+            return offer.price_pct or HUNDRED
+        faces, before_offer = [self.initial_face], self.initial_face
+        for repayment in self.repayments:
+            faces.append(faces[-1] - (repayment.amount or ZERO))
+            if repayment.day < offer.day:
+                before_offer = faces[-1]
+        return price_pct_of_outstanding(offer, before_offer, faces)
 
     def payments_due(self, after: date) -> list[tuple[str, date, Decimal]]:
         """Coupons and part repayments since a date. The redemption stays in the matured bond's own value."""
@@ -298,8 +428,10 @@ class Bond:
 
     @cached_property
     def horizon(self) -> Horizon | None:
-        """The nearer of maturity and the next put. A perpetual with no put has none, unless the manager sets one."""
+        """The nearer of maturity and the next offer. A perpetual may have neither, nor the manager's date."""
         ends = [Horizon(day, price_pct, "put") for day, price_pct in self.offers(EventKind.PUT).items()]
+        if self.conventions.calls_end_payments:
+            ends += [Horizon(day, price_pct, "call") for day, price_pct in self.offers(EventKind.CALL).items()]
         if self.security.maturity:
             ends.append(Horizon(self.security.maturity, HUNDRED, "maturity"))
         expected = self.market.book.judgement(self.security.ids, self.on, Judgement.EXPECTED_REDEMPTION)

@@ -9,7 +9,8 @@ from itertools import pairwise
 from typing import Protocol
 
 from pipeline.errors import CannotModel
-from pipeline.instruments.bond import MATURITY_SLACK, Bond, Horizon, interest
+from pipeline.instruments.accrual import DayCount
+from pipeline.instruments.bond import MATURITY_SLACK, Bond, Horizon
 from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR, term_years
 from pipeline.maths.discounting import Payments
@@ -45,7 +46,7 @@ class Flows:
 
     @cached_property
     def payments(self) -> Payments:
-        return Payments([(day - self.on).days for day, _, _ in self.flows], [a + b for _, a, b in self.flows])
+        return Payments([(flow.day - self.on).days for flow in self.flows], [flow.amount for flow in self.flows])
 
 
 def repayment_shares(bond: Bond, horizon: Horizon) -> dict[date, Decimal]:
@@ -62,9 +63,12 @@ def _planned_repayments(bond: Bond) -> tuple[Decimal, dict[date, Decimal]]:
         planned[repayment.day] = planned.get(repayment.day, ZERO) + (repayment.amount or ZERO)
     if bond.is_indexed:
         return _planned_indexed_repayments(bond, planned)
-    if bond.security.mortgage:
-        # A mortgage bond's repayment counts as set only on its own date (Lider 4.2.1).
+    bond.require_sound_face()
+    if bond.security.mortgage and not bond.conventions.mortgage_repayments_are_scheduled:
+        # A repayment then counts as set only on its own date (Lider 4.2.1).
         return bond.face, {}
+    if bond.security.mortgage and sum(planned.values()) < bond.face:  # the rest is not yet set
+        return bond.face, planned
     if future and all(repayment.amount is not None for repayment in future) and sum(planned.values()) != bond.face:
         raise CannotModel(
             f"The schedule's future repayments add up to {sum(planned.values())}, but the face is {bond.face}",
@@ -96,7 +100,9 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, evidence: Evidence
     """Flows after the valuation date, up to and including the horizon, each rounded to 2 places."""
     _refuse_what_cannot_be_projected(bond)
     periods = _periods(bond, horizon, evidence)
-    is_cut = horizon.event == "put" and periods and bond.on < periods[-1].start and horizon.day < periods[-1].end
+    is_cut = (
+        horizon.event in ("put", "call") and periods and bond.on < periods[-1].start and horizon.day < periods[-1].end
+    )
     if is_cut and not forecast.pays_at_put((horizon.day - periods[-1].start).days):
         periods.pop()
     shares = repayment_shares(bond, horizon)
@@ -159,16 +165,22 @@ def _coupon_amount(
     bond: Bond, period: Coupon, paid: date, face: Decimal, forecast: Forecast, evidence: Evidence
 ) -> Decimal:
     """A period that a put cuts short pays the interest accrued by then."""
-    days = (paid - period.start).days
     if period.amount is not None and not bond.is_indexed:
-        return period.amount if paid == period.end else period.amount * days / period.days
+        if paid == period.end:
+            return period.amount
+        if bond.day_count is DayCount.ACTUAL_365 or period.rate_pct is None:
+            return period.amount * (paid - period.start).days / period.days
     if period.rate_pct is not None:
-        return interest(face, period.rate_pct, days)
+        return bond.interest(face, period.rate_pct, period.start, paid)
     if bond.is_floating:
-        return interest(face, forecast.coupon_rate_pct(period.start), days)
+        rate_pct = forecast.coupon_rate_pct(period.start)
+        if period.start < bond.on and not bond.trades_flat:
+            # A coupon that is set in arrears: what has accrued is certain, and only the days left are forecast.
+            return bond.accrued + bond.interest(face, rate_pct, bond.on, paid)
+        return bond.interest(face, rate_pct, period.start, paid)
     evidence.warn(LAST_RATE_REPEATS)
     evidence.add(facts.LAST_KNOWN_RATE_PCT, bond.last_known_rate_pct)
-    return interest(face, bond.last_known_rate_pct, days)
+    return bond.interest(face, bond.last_known_rate_pct, period.start, paid)
 
 
 def _indexation(
@@ -178,5 +190,5 @@ def _indexation(
     whole_faces = {bond.on: bond.face * bond.initial_face / outstanding}
     for previous, day in pairwise([bond.on, *days]):
         growth = (1 + forecast.inflation_pct(previous) / HUNDRED) ** (Decimal((day - previous).days) / DAYS_IN_YEAR)
-        whole_faces[day] = round_money(whole_faces[previous] * growth)
-    return lambda day, part: round_money(whole_faces[day] * part / bond.initial_face)
+        whole_faces[day] = whole_faces[previous] * growth  # each is rounded only where it is used
+    return lambda day, part: round_money(round_money(whole_faces[day]) * part / bond.initial_face)

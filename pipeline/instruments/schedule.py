@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
-from pipeline.errors import Unavailable
+from pipeline.errors import BrokenSchedule
 from pipeline.market.reader import REFRESH_REMEDY
 from pipeline.records.market import Batch, EventKind, ScheduleEvent
 from pipeline.records.tables.securities import ScheduleRow
@@ -36,6 +36,7 @@ class Schedule(NamedTuple):
     coupons: Sequence[Coupon]
     repayments: Sequence[ScheduleEvent]
     offers: Sequence[ScheduleEvent]
+    known_on: date = date.min  # for an earlier date, it may show coupons that had not yet been set
 
 
 _sorted_out: WeakKeyDictionary[Batch[ScheduleEvent], Schedule] = WeakKeyDictionary()
@@ -43,7 +44,7 @@ _sorted_out: WeakKeyDictionary[Batch[ScheduleEvent], Schedule] = WeakKeyDictiona
 
 def from_exchange(batch: Batch[ScheduleEvent], issue_date: date | None) -> Schedule:
     if batch not in _sorted_out:
-        _sorted_out[batch] = _sort_out(batch.rows, issue_date)
+        _sorted_out[batch] = _sort_out(batch.rows, issue_date)._replace(known_on=batch.first_seen)
     return _sorted_out[batch]
 
 
@@ -69,5 +70,5 @@ def _sort_out(events: Sequence[ScheduleEvent], issue_date: date | None) -> Sched
         elif (start := event.start or (coupons[-1].end if coupons else issue_date)) and start < event.day:
             coupons.append(Coupon(start, event.day, event.amount, event.rate_pct))
         else:
-            raise Unavailable(f"The coupon of {event.day} has no period in the schedule", SCHEDULE_REMEDY)
+            raise BrokenSchedule(f"The coupon of {event.day} has no period in the schedule", SCHEDULE_REMEDY)
     return Schedule(coupons, repayments, offers)

@@ -1,5 +1,6 @@
 """What a security is: the exchange's card, corrected or replaced by the book's row."""
 
+import re
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -14,6 +15,14 @@ from pipeline.records.market import RUB, Card, Dataset, DayResult, Quote
 from pipeline.records.names import party_name
 from pipeline.records.tables.securities import CouponKind, Industry, IssuerType, MainMarket, SecurityKind, SecurityRow
 
+# The INN of a foreign organisation.
+FOREIGN_INN = re.compile(r"9909\d{6}")
+# The exchange types some of these as federal and some as corporate, and names no issuer.
+FOREIGN_STATE_NAME = re.compile(r"Казах|Беларус|РесБел|BLR-", re.IGNORECASE)
+# Names are held with Latin letters in the place of their Cyrillic look-alikes.
+BANK = re.compile(f"{party_name('банк')}|BANK")
+STATES = (IssuerType.FEDERAL, IssuerType.FOREIGN_STATE, IssuerType.INTERNATIONAL)
+
 
 class AssetClass(StrEnum):
     """A rulebook gives each class of security its cascade of steps."""
@@ -21,6 +30,7 @@ class AssetClass(StrEnum):
     BOND = "bond"
     ROUBLE_EUROBOND = "rouble_eurobond"
     FOREIGN_BOND = "foreign_bond"
+    FOREIGN_ISSUER_BOND = "foreign_issuer_bond"
     EXTERNAL_DEBT = "external_debt"
     SHARE = "share"
     FOREIGN_SHARE = "foreign_share"
@@ -51,6 +61,10 @@ class Security:
     callable: bool = False
     russia_risk: bool | None = None
     default_flag: bool = False
+    # Placed abroad. A Russian bond in a foreign currency is none, even if it has replaced one.
+    eurobond: bool = False
+    # The fields that securities.csv gives, as opposed to those that are read off the card or assumed.
+    stated: frozenset[str] = frozenset()
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
@@ -79,15 +93,19 @@ class Security:
         return data.BOND_QUOTES if self.is_bond else data.SHARE_QUOTES
 
     @property
-    def asset_class(self) -> AssetClass:
-        if not self.is_bond:
-            if self.foreign:
-                return AssetClass.FOREIGN_SHARE
-            return AssetClass.FUND_UNIT if self.kind is SecurityKind.FUND_UNIT else AssetClass.SHARE
-        if self.currency == RUB:
-            return AssetClass.ROUBLE_EUROBOND if self.foreign else AssetClass.BOND
-        is_sovereign = self.issuer_type in (IssuerType.FEDERAL, IssuerType.INTERNATIONAL)
-        return AssetClass.EXTERNAL_DEBT if is_sovereign else AssetClass.FOREIGN_BOND
+    def is_bank(self) -> bool:
+        """The card gives banks no type of their own, but the law makes each one say «банк» in its name."""
+        if "issuer_type" in self.stated or self.issuer_type is not IssuerType.CORPORATE:
+            return self.issuer_type is IssuerType.BANK
+        return self.industry is Industry.BANKS or any(BANK.search(name) for name in self.issuer_ids)
+
+    @property
+    def stated_market(self) -> MainMarket | None:
+        return self.main_market if "main_market" in self.stated else None
+
+    @property
+    def is_mainly_on_moex(self) -> bool:
+        return self.listed and self.main_market is MainMarket.MOEX
 
 
 def is_unlisted(book: Book, code: str) -> bool:
@@ -101,10 +119,29 @@ def resolve(market: Market, code: str) -> Security:
     if row and row.kind:
         unlisted = Security(code, code, row.kind, RUB, listed=False, foreign=_has_foreign_isin(code))
         otc = MainMarket.INTERNATIONAL_OTC if row.foreign or unlisted.foreign else MainMarket.RUSSIAN_OTC
-        return _corrected(replace(unlisted, main_market=otc), row)
+        return _with_legal_kind(_corrected(replace(unlisted, main_market=otc), row))
     security = _from_card(market.batch(data.CARDS, code).rows[0])
     row = next((market.book.securities[alias] for alias in security.ids if alias in market.book.securities), None)
-    return _corrected(security, row) if row else security
+    return _with_legal_kind(_corrected(security, row) if row else security)
+
+
+def _with_legal_kind(security: Security) -> Security:
+    """Whether it is foreign, and whether it is a eurobond, where the book does not say."""
+    if security.issuer_type is IssuerType.FOREIGN_STATE and "foreign" not in security.stated:
+        security = replace(security, foreign=True)
+    if not security.is_bond or "eurobond" in security.stated:
+        return security
+    # A state's debt in a foreign currency is external, but for the federal loan bonds (ОФЗ) in yuan.
+    is_external = security.issuer_type in STATES and security.currency != RUB and not security.name.startswith("ОФЗ")
+    return replace(security, eurobond=is_external or any(code.startswith("XS") for code in security.ids))
+
+
+def _issuer_type(card: Card) -> IssuerType:
+    if card.kind == SecurityKind.BOND and card.issuer_inn is None and FOREIGN_STATE_NAME.match(card.name):
+        return IssuerType.FOREIGN_STATE
+    if card.issuer_type == IssuerType.FEDERAL and FOREIGN_INN.fullmatch(card.issuer_inn or ""):
+        return IssuerType.FOREIGN_STATE
+    return IssuerType(card.issuer_type)
 
 
 def _has_foreign_isin(code: str | None) -> bool:
@@ -120,10 +157,11 @@ def _from_card(card: Card) -> Security:
             "Check the code, or describe the security in securities.csv.",
         )
     kind, coupon_kind = SecurityKind(card.kind), CouponKind(card.coupon_kind)
-    if coupon_kind is CouponKind.INDEXED and card.issuer_type == IssuerType.FEDERAL:
+    is_federal = _issuer_type(card) is IssuerType.FEDERAL
+    if coupon_kind is CouponKind.INDEXED and is_federal:
         # The exchange gives one label to every indexed bond. Federal ones follow prices; others, as often, gold.
         coupon_kind = CouponKind.INFLATION_INDEXED
-    is_federal = card.issuer_type == IssuerType.FEDERAL
+    is_foreign = _has_foreign_isin(card.isin) or FOREIGN_INN.fullmatch(card.issuer_inn or "") is not None
     return Security(
         secid=card.secid,
         name=card.name,
@@ -132,14 +170,14 @@ def _from_card(card: Card) -> Security:
         listed=True,
         isin=card.isin,
         issuer_ids=tuple(filter(None, (card.issuer_inn, card.issuer_name and party_name(card.issuer_name)))),
-        issuer_type=IssuerType(card.issuer_type),
+        issuer_type=_issuer_type(card),
         issue_date=card.issue_date,
         maturity=card.maturity,
         face=card.initial_face,
         coupon_kind=coupon_kind,
         benchmark=card.benchmark,
         benchmark_margin_pct=card.benchmark_margin_pct,
-        foreign=_has_foreign_isin(card.isin) and not is_federal,
+        foreign=is_foreign and not is_federal,
         subordinated=card.subordinated,
         mortgage=card.mortgage,
         callable=card.callable,
@@ -149,7 +187,7 @@ def _from_card(card: Card) -> Security:
 
 _CORRECTABLE = (
     *("name", "currency", "face", "issue_date", "maturity", "issuer_type", "coupon_kind", "main_market", "industry"),
-    *("foreign", "subordinated", "mortgage", "russia_risk"),
+    *("foreign", "eurobond", "subordinated", "mortgage", "russia_risk"),
 )
 
 
@@ -157,4 +195,4 @@ def _corrected(security: Security, row: SecurityRow) -> Security:
     changes = {name: value for name in _CORRECTABLE if (value := getattr(row, name)) is not None}
     if row.issuer:
         changes["issuer_ids"] = tuple(dict.fromkeys((row.issuer, *security.issuer_ids)))
-    return replace(security, **changes)
+    return replace(security, **changes, stated=frozenset(changes))

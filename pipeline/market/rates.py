@@ -58,9 +58,9 @@ def _published(market: Market, dataset: Dataset[DailyRate], until: date) -> Sequ
     return known or market.batch(dataset, due.year - 1).rows
 
 
-def ruonia(market: Market, on: date) -> DailyRate:
+def ruonia(market: Market, on: date, of_the_date: bool = False) -> DailyRate:
     """RUONIA appears on the next working day, so the last one known on a date is dated before it."""
-    return _published(market, data.RUONIA, market.working_days.before(on))[-1]
+    return _published(market, data.RUONIA, on if of_the_date else market.working_days.before(on))[-1]
 
 
 def term_ruonia(market: Market, on: date, months: int) -> DailyRate:

@@ -55,6 +55,9 @@ class Results:
     def is_listed(self, day: date, secid: str) -> bool:
         return bool(self._rows(day, secid))
 
+    def all_boards(self, day: date, secid: str) -> Sequence[DayResult]:
+        return self._rows(day, secid)
+
     def main_board(self, day: date, secid: str, currency: str | None = None) -> DayResult | None:
         """The row of the board with the largest turnover that day, or else of one that has a price."""
         rows = [row for row in self._rows(day, secid) if currency in (None, row.currency)]

@@ -13,6 +13,7 @@ from pipeline.maths.rounding import ZERO
 from pipeline.records.book import Fund, Statement
 from pipeline.records.nav import Failure, Nav, Position
 from pipeline.records.tables.statements import Total
+from pipeline.rules.answers import NoPrice
 from pipeline.rules.engine import Pricer
 
 
@@ -67,7 +68,8 @@ def _lines_before_fees(fund: FundOnDate) -> tuple[list[Position], list[Failure]]
             try:
                 lines += kind.lines(holding, fund)
             except Unavailable as error:
-                failures.append(Failure(name, error.cause, error.remedy))
+                trail = error.trail if isinstance(error, NoPrice) else None
+                failures.append(Failure(name, error.cause, error.remedy, trail))
     return lines, failures
 
 

@@ -80,6 +80,7 @@ SOURCE_PRICE = _fact("source_price", "price of the source", Decimal)
 RATIO = _fact("ratio", "ratio", Decimal)
 DAYS_SINCE_PLACEMENT = _fact("days_since_placement", "days since placement", int)
 PLACEMENT_PRICE = _fact("placement_price", "placement price", Decimal)
+OWN_PRICE_DATE = _fact("own_price_date", "date of its own price", date)
 
 # A bond's terms
 COUPON_KIND = _fact("coupon_kind", "kind of coupon", str)
@@ -94,6 +95,8 @@ MATURITY = _fact("maturity", "maturity", date)
 HORIZON = _fact("horizon", "horizon", date)
 PRINCIPAL_RECEIVED = _fact("principal_received", "principal received", Decimal)
 CANNOT_MODEL = _fact("cannot_model", "cause", str)
+DAY_COUNT = _fact("day_count", "day count", str)
+SCHEDULE_FAULT = _fact("schedule_fault", "fault in the schedule", str)
 
 # Forecasts
 IMPLIED_INFLATION_PCT = _fact("implied_inflation_pct", "implied inflation, %", Decimal)
@@ -107,6 +110,7 @@ BASKET_MARGINS = _fact("basket_margins", "margins of the basket, %", str)
 FUNDING_MARGIN_PCT = _fact("funding_margin_pct", "funding margin, %", Decimal)
 
 # Credit
+DISTRESS = _fact("distress", "sign of distress", Message)
 RATINGS = _fact("ratings", "ratings", str)
 RATING_GROUP = _fact("rating_group", "rating group", str)
 RATING_GROUP_FROM = _fact("rating_group_from", "rating group set by", str, is_place=True)
@@ -138,6 +142,7 @@ MAIN_MARKET = _fact("main_market", "main market", str)
 SEGMENT = _fact("segment", "segment", str)
 SEGMENT_WIDENED = _fact("segment_widened", "segment widened by dropping", str)
 ANALOGUE_YIELD = _fact("analogue_yield", "analogue's yield, % and weight", str)
+ANALOGUE_LEFT_OUT = _fact("analogue_left_out", "analogue left out", str)
 
 # Deposits and claims
 AMOUNT = _fact("amount", "amount", Decimal)

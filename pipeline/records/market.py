@@ -108,7 +108,7 @@ class Card(NamedTuple):
     name: str
     kind: str  # bond, share, receipt, fund_unit or other
     currency: str
-    issuer_type: str  # federal, municipal, international or corporate
+    issuer_type: str  # federal, municipal, international, foreign_state or corporate
     issuer_name: str | None = None
     issuer_inn: str | None = None
     issue_date: date | None = None
@@ -280,6 +280,8 @@ class Batch(Generic[Row]):
     missing: frozenset[str] = frozenset()
     # Whether more are missing than are normally redeemed or delisted in a day.
     has_shrunk: bool = False
+    # The day on which the source first gave it.
+    first_seen: date = date.max
 
     def failed_check(self, subject: str, board: str | None) -> str | None:
         """The check that the subject's row on a board failed or, with no board, that any of its rows did."""

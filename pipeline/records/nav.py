@@ -56,6 +56,7 @@ class Failure(NamedTuple):
     holding: str
     cause: str
     remedy: str = ""
+    trail: Trail | None = None  # the steps that were tried
 
     def __str__(self) -> str:
         text = f"{self.cause.rstrip('.')}. {self.remedy}" if self.remedy else self.cause

@@ -7,6 +7,7 @@ LETTERS = (
     *("AAA", "AA+", "AA", "AA-", "A+", "A", "A-", "BBB+", "BBB", "BBB-", "BB+", "BB", "BB-", "B+", "B", "B-"),
     *("CCC+", "CCC", "CCC-", "CC", "C", "RD", "SD", "D"),
 )
+DEFAULT_LETTERS = ("RD", "SD", "D")
 RANK = {letters: rank for rank, letters in enumerate(LETTERS)}
 _MOODYS = "AAA AA1 AA2 AA3 A1 A2 A3 BAA1 BAA2 BAA3 BA1 BA2 BA3 B1 B2 B3 CAA1 CAA2 CAA3 CA C"
 MOODYS_LETTERS = dict(zip(_MOODYS.split(), LETTERS, strict=False))

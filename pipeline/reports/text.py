@@ -36,16 +36,32 @@ def _some(names: Sequence[str]) -> str:
     return ", ".join(names[:HOLDINGS_NAMED]) + more
 
 
-def failure_lines(fund: str, on: date, failures: Iterable[Failure]) -> str:
+def failure_lines(fund: str, on: date, failures: Sequence[Failure]) -> str:
     """Holdings that fail for one cause are listed together."""
     grouped: dict[Failure, list[str]] = {}
     for failure in failures:
         cause = failure.cause.replace(f" for {failure.holding}:", ":")
         grouped.setdefault(Failure("", cause, failure.remedy), []).append(failure.holding)
-    lines = [
-        f"  {failure._replace(holding=', '.join(filter(None, holdings)))}" for failure, holdings in grouped.items()
-    ]
+    lines = []
+    for failure, holdings in grouped.items():
+        names = [holding for holding in holdings if holding]
+        if len(names) <= HOLDINGS_NAMED:
+            lines.append(f"  {failure._replace(holding=', '.join(names))}")
+        else:
+            lines.append(f"  {failure._replace(holding=f'{len(names)} holdings')}")
+            lines += textwrap.wrap(
+                ", ".join(names), WIDTH, initial_indent="    ", subsequent_indent="    ", break_on_hyphens=False
+            )
+    if any(failure.trail for failure in failures):
+        lines.append(f"  `fairnav explain ID --fund {fund} --date {on}` shows each step that was tried.")
     return "\n".join([f"{fund} {on}: not published", *map(printable, lines)])
+
+
+def failure_explanation(failure: Failure) -> str:
+    lines = [str(failure)]
+    for number, attempt in enumerate(failure.trail.attempts if failure.trail else (), 1):
+        lines += ["", *_attempt_lines(number, attempt)]
+    return "\n".join(map(printable, lines))
 
 
 def warning_lines(nav: Nav) -> list[str]:

@@ -11,6 +11,7 @@ from pipeline.maths.discounting import Payments
 from pipeline.records import facts
 from pipeline.records.attempt import Attempt
 from pipeline.records.evidence import Evidence, Message
+from pipeline.records.tables.prices import PriceSource
 from pipeline.records.trail import Trail
 
 
@@ -42,11 +43,16 @@ class Priced(NamedTuple):
 
 
 class Declined(NamedTuple):
-    """The step does not apply, so the next is tried. The remedy is shown if no later step applies either."""
+    """The step does not apply, so the next is tried.
+
+    If no later one applies either, the failure leads with the first step that `was_stopped`: one that would have
+    priced the holding, but for something that the user can mend.
+    """
 
     reason: Message
     evidence: Evidence
     remedy: str = ""
+    was_stopped: bool = False
 
 
 class NeedsPresentValues(NamedTuple):
@@ -60,6 +66,25 @@ class NeedsPresentValues(NamedTuple):
 Answer = Priced | Declined | NeedsPresentValues
 
 
+class NoPrice(Unavailable):
+    """A cascade has ended without a price. The trail shows each step that was tried."""
+
+    def __init__(self, cause: str, remedy: str = "", trail: Trail | None = None) -> None:
+        super().__init__(cause, remedy)
+        self.trail = trail
+
+
+def outside_price_remedy(source: str) -> str:
+    return f"Give a current {source} price in prices.csv."
+
+
+def _in_one_breath(remedies: Sequence[str]) -> str:
+    """The remedies that each name a source of prices become one."""
+    sources = [source for source in PriceSource if outside_price_remedy(source) in remedies]
+    others = [remedy for remedy in remedies if remedy not in map(outside_price_remedy, sources)]
+    return " ".join([outside_price_remedy(" or ".join(sources)), *others] if sources else others)
+
+
 @dataclass(eq=False)
 class Valuation:
     """What a cascade made of a holding: a price, the missing input that stopped it, or only declined attempts."""
@@ -67,7 +92,7 @@ class Valuation:
     attempts: list[Attempt] = field(default_factory=list)
     price: Price | None = None
     blocked_by: Unavailable | None = None
-    remedies: list[str] = field(default_factory=list)
+    declined: list[Declined] = field(default_factory=list)
 
     @cached_property
     def trail(self) -> Trail:
@@ -82,11 +107,18 @@ class Valuation:
             return Unavailable(
                 "The rulebook has no steps for this kind of holding", "Add a cascade in a rulebook of your own."
             )
-        tried = []
-        for attempt in self.attempts:
-            cause = attempt.evidence.get(facts.CANNOT_MODEL) or attempt.reason.text
-            tried.append(f"[{attempt.step}] {cause.rstrip('.')}.")
-        return Unavailable(f"No step gives a price. {' '.join(tried)}", " ".join(dict.fromkeys(self.remedies)))
+        for answer in self.declined:
+            if answer.was_stopped:
+                return Unavailable(answer.evidence.get(facts.CANNOT_MODEL) or answer.reason.text, answer.remedy)
+        remedies = list(dict.fromkeys(answer.remedy for answer in self.declined if answer.remedy))
+        return Unavailable(f"No step gives a price. {self._nearest_miss()}", _in_one_breath(remedies))
+
+    def _nearest_miss(self) -> str:
+        """Why the last price that was at hand was turned down, or else why the first step that looked found none."""
+        had_price = [attempt for attempt in self.attempts if attempt.evidence.all_of(facts.CANDIDATE_PRICE)]
+        looked = [attempt for attempt in self.attempts if any(attempt.evidence)]
+        nearest = (had_price[-1:] or looked or self.attempts[-1:])[0]
+        return f"[{nearest.step}] {nearest.reason}"
 
     def price_if_any(self) -> Price | None:
         """For a step that builds on this valuation: a blocked one blocks that step too."""
@@ -96,5 +128,6 @@ class Valuation:
 
     def required_price(self) -> Price:
         if self.price is None:
-            raise self.error
+            error = self.error
+            raise NoPrice(error.cause, error.remedy, self.trail)
         return self.price

@@ -61,7 +61,7 @@ class PricingContext:
             securities=securities,
             trading=Trading(market, on, without_quotes),
             spreads=spreads,
-            credit=Credit(market.book, on, parameters, spreads),
+            credit=Credit(market.book, on, parameters, spreads, securities),
             outlook=outlook,
             projections=Projections(outlook, securities),
             others=others,

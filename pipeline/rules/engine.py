@@ -15,13 +15,14 @@ from pipeline.records import facts
 from pipeline.records.attempt import Attempt, Verdict
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.tables.prices import PriceSource
-from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Priced, Valuation
+from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Priced, Valuation, outside_price_remedy
 from pipeline.rules.context import PricingContext
 from pipeline.rules.rulebook import Rulebook
 from pipeline.rules.services.securities import Securities
 from pipeline.rules.step import Step
 
 CANNOT_PROJECT = Message("cannot_project", "The bond's payments cannot be projected.")
+NEGATIVE = Message("negative_price", "The method gives a negative price.")
 DEFAULT_FLAG = Message("default_flag", "MOEX flags a default, undated, but the book has no impairment judgement.")
 
 
@@ -34,13 +35,14 @@ class Pricer:
         rulebook: Rulebook,
         without_quotes: bool = False,
         on: date | None = None,
-        securities: Securities | None = None,
+        known_securities: Securities | None = None,
     ) -> None:
         self.market = market
         self.without_quotes = without_quotes
         self.on = on or market.on
         self.rules = rulebook.in_force(self.on)
-        self.securities = securities or Securities(market, self.on)
+        conventions = self.rules.bonds.conventions
+        self.securities = (known_securities or Securities(market, self.on, conventions)).on_date(self.on, conventions)
         self.context = PricingContext.build(market, self.on, self.rules, self.securities, self, without_quotes)
         self._rulebook = rulebook
         self._by_date = {self.on: self}
@@ -49,7 +51,7 @@ class Pricer:
 
     def on_date(self, on: date) -> "Pricer":
         if on not in self._by_date:
-            other = Pricer(self.market, self._rulebook, self.without_quotes, on, self.securities.on_date(on))
+            other = Pricer(self.market, self._rulebook, self.without_quotes, on, self.securities)
             other._by_date = self._by_date
             self._by_date[on] = other
         return self._by_date[on]
@@ -75,7 +77,7 @@ class Pricer:
         by_class: dict[str, dict[str, Security]] = defaultdict(dict)
         for security in securities:
             if (security.secid, only) not in self._valuations:
-                by_class[security.asset_class][security.secid] = security
+                by_class[self.rules.bonds.class_of(security)][security.secid] = security
         for asset_class, by_secid in by_class.items():
             valuations = self.run_cascade(asset_class, list(by_secid.values()), only)
             for secid, valuation in zip(by_secid, valuations, strict=True):
@@ -105,7 +107,7 @@ class Pricer:
             valuation.price = answer.price
             valuation.attempts.append(Attempt(name, clause, Verdict.PRICED, answer.reason, answer.evidence))
         elif isinstance(answer, Declined):
-            valuation.remedies += [answer.remedy] if answer.remedy else []
+            valuation.declined.append(answer)
             valuation.attempts.append(Attempt(name, clause, Verdict.DECLINED, answer.reason, answer.evidence))
         else:
             valuation.blocked_by = answer
@@ -125,8 +127,14 @@ class Pricer:
             for row in self.market.book.prices.known(security.ids, self.on, since=self.on):
                 if row.source is PriceSource.NSD:
                     evidence.add(facts.NSD_PRICE, row.price)
-        if security.default_flag and not self.context.credit.is_impaired(security.all_ids):
+        if security.default_flag and not self._is_known_to_be_in_distress(security):
             evidence.warn(DEFAULT_FLAG)
+
+    def _is_known_to_be_in_distress(self, security: Security) -> bool:
+        try:
+            return self.context.credit.distress_of(security) is not None
+        except Unavailable:
+            return False
 
 
 def _ids_of(holding: object) -> Sequence[str]:
@@ -161,7 +169,14 @@ def _ask(step: Step, holdings: Sequence[Any], context: PricingContext) -> list[P
                 final.append(first_answer.conclude([next(present_values) for _ in first_answer.rates_pct]))
         except Unavailable as error:
             final.append(_declined_or_blocked(error))
-    return final
+    return [_unless_negative(holding, answer) for holding, answer in zip(holdings, final, strict=True)]
+
+
+def _unless_negative(holding: object, answer: Priced | Declined | Unavailable) -> Priced | Declined | Unavailable:
+    """A holder's loss is limited to the security, whatever a formula gives."""
+    if isinstance(holding, Security) and isinstance(answer, Priced) and answer.price.clean < 0:
+        return Declined(NEGATIVE, answer.evidence, outside_price_remedy(PriceSource.APPRAISER), was_stopped=True)
+    return answer
 
 
 def _declined_or_blocked(error: Unavailable) -> Declined | Unavailable:
@@ -170,4 +185,4 @@ def _declined_or_blocked(error: Unavailable) -> Declined | Unavailable:
         return error
     evidence = Evidence()
     evidence.add(facts.CANNOT_MODEL, error.cause)
-    return Declined(CANNOT_PROJECT, evidence, error.remedy)
+    return Declined(CANNOT_PROJECT, evidence, error.remedy, was_stopped=True)

@@ -6,11 +6,42 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
+from pipeline.instruments.bond import Conventions
+from pipeline.instruments.security import STATES, AssetClass, Security
 from pipeline.market.inflation import InflationRules
 from pipeline.market.spreads import SpreadRules
 from pipeline.records.book import Strict
+from pipeline.records.market import RUB
 from pipeline.records.ratings import Scale
 from pipeline.records.tables.rates import Reference
+from pipeline.records.tables.securities import IssuerType, SecurityKind
+
+
+class Route(Strict):
+    """Sends to a cascade the bonds that meet all the conditions that it gives."""
+
+    cascade: AssetClass
+    in_roubles: bool | None = None
+    foreign: bool | None = None
+    eurobond: bool | None = None
+    issuer_types: tuple[IssuerType, ...] = ()
+
+    def takes(self, bond: Security) -> bool:
+        return (
+            self.in_roubles in (None, bond.currency == RUB)
+            and self.foreign in (None, bond.foreign)
+            and self.eurobond in (None, bond.eurobond)
+            and (not self.issuer_types or bond.issuer_type in self.issuer_types)
+        )
+
+
+BY_CURRENCY = (
+    Route(cascade=AssetClass.EXTERNAL_DEBT, eurobond=True, in_roubles=False, issuer_types=STATES),
+    Route(cascade=AssetClass.ROUBLE_EUROBOND, in_roubles=True, foreign=True),
+    Route(cascade=AssetClass.BOND, in_roubles=True),
+)
+# Which RUONIA stands for a date. Its own is published only on the next working day.
+RuoniaDay = Literal["day_before", "date"]
 
 
 class BondRules(Strict):
@@ -18,6 +49,24 @@ class BondRules(Strict):
     perpetual_years: int = Field(gt=0, le=200)
     unpaid_days_before_put: int = Field(ge=0)
     subordination_premium: bool = False
+    # The first that takes a bond gives its cascade. A bond that none takes is a `foreign_bond`.
+    routes: tuple[Route, ...] = BY_CURRENCY
+    calls_end_payments: bool = False
+    mortgage_repayments: Literal["when_paid", "scheduled"] = "when_paid"
+    # The steps whose price comes before discounting at an input that is not observable.
+    before_level_3_model: tuple[str, ...] = ()
+    token_coupon_pct: Decimal = Field(default=Decimal("0.1"), ge=0)
+
+    @property
+    def conventions(self) -> Conventions:
+        return Conventions(self.calls_end_payments, self.mortgage_repayments == "scheduled")
+
+    def class_of(self, security: Security) -> AssetClass:
+        if security.is_bond:
+            return next((route.cascade for route in self.routes if route.takes(security)), AssetClass.FOREIGN_BOND)
+        if security.foreign:
+            return AssetClass.FOREIGN_SHARE
+        return AssetClass.FUND_UNIT if security.kind is SecurityKind.FUND_UNIT else AssetClass.SHARE
 
 
 class AdequacyRules(Strict):
@@ -50,6 +99,11 @@ class FloaterRules(Strict):
 
     clause: str
     forecast: Literal["funding_margin", "last_known", "last_coupon"]
+    ruonia_of: RuoniaDay = "day_before"
+    # `coupon_period` turns the curve's annually compounded rate into a simple one for the coupon's period.
+    curve_compounding: Literal["annual", "coupon_period"] = "annual"
+    # `current` adds the federal floaters placed since the list was made, and drops those whose coupons are all set.
+    basket: Literal["listed", "current"] = "listed"
     basket_steps: tuple[str, ...] = ()
     basket_fixed_parts_pct: dict[str, Decimal] = Field(default_factory=dict)
     benchmarks: dict[str, Benchmark] = Field(default_factory=dict, validate_default=True)

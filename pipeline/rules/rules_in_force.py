@@ -42,6 +42,7 @@ class Rules(Parameters):
         """A sentence for each name that leads nowhere, and for each step in a cascade that it cannot serve."""
         references = {f"cascades.{asset_class}": names for asset_class, names in self.cascades.items()}
         references |= {f"steps.{name}": tuple(step.refers_to()) for name, step in self.steps.items()}
+        references["bonds.before_level_3_model"] = self.bonds.before_level_3_model
         references["floaters.basket_steps"] = self.floaters.basket_steps
         for path, names in references.items():
             for name in names:

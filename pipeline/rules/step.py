@@ -13,8 +13,16 @@ from pipeline.rules.context import PricingContext
 # The digit is the level in the fair value hierarchy.
 ValuationType = Annotated[str, Field(pattern=r"^[123]\.\w+$")]
 
-BONDS = frozenset({AssetClass.BOND, AssetClass.ROUBLE_EUROBOND, AssetClass.FOREIGN_BOND, AssetClass.EXTERNAL_DEBT})
-ROUBLE_BONDS = frozenset({AssetClass.BOND, AssetClass.ROUBLE_EUROBOND})
+BONDS = frozenset(
+    {
+        AssetClass.BOND,
+        AssetClass.ROUBLE_EUROBOND,
+        AssetClass.FOREIGN_BOND,
+        AssetClass.FOREIGN_ISSUER_BOND,
+        AssetClass.EXTERNAL_DEBT,
+    }
+)
+ROUBLE_BONDS = frozenset({AssetClass.BOND, AssetClass.ROUBLE_EUROBOND, AssetClass.FOREIGN_ISSUER_BOND})
 EQUITIES = frozenset({AssetClass.SHARE, AssetClass.FOREIGN_SHARE, AssetClass.FUND_UNIT})
 SECURITIES = BONDS | EQUITIES
 

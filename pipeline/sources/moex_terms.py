@@ -24,6 +24,8 @@ ISSUER_TYPES = {
     "municipal_bond": "municipal",
     "ifi_bond": "international",
 }
+# The type `ofz_bond` also covers other states' bonds. This issuer is Russia's finance ministry.
+MINFIN_EMITTER_ID = "1228"
 # The exchange rewords its labels from time to time, so only their roots are matched.
 COUPON_KINDS = {
     "флоатер": "floating",
@@ -84,6 +86,13 @@ def _coupon_kind(labels: str, has_benchmark: bool) -> str:
     return "floating" if has_benchmark else "fixed"
 
 
+def _issuer_type(fields: iss.Record) -> str:
+    issuer_type = ISSUER_TYPES.get(fields["TYPE"], "corporate")
+    if issuer_type == "federal" and str(fields.get("EMITTER_ID") or MINFIN_EMITTER_ID) != MINFIN_EMITTER_ID:
+        return "foreign_state"
+    return issuer_type
+
+
 def _description(client: HttpClient, secid: str) -> Card:
     def read(document: iss.Document) -> Card:
         fields = iss.Record({row["NAME"].upper(): row["VALUE"] for row in document.records("description")})
@@ -101,7 +110,7 @@ def _description(client: HttpClient, secid: str) -> Card:
             name=_text(fields.get("SHORTNAME") or fields["SECID"]),
             kind=kind,
             currency=values.currency(fields["FACEUNIT"] if kind == "bond" else fields.get("FACEUNIT") or "RUB"),
-            issuer_type=ISSUER_TYPES.get(fields["TYPE"], "corporate"),
+            issuer_type=_issuer_type(fields),
             issue_date=values.day(fields.get("ISSUEDATE")),
             maturity=maturity,
             initial_face=values.computed(fields.get("INITIALFACEVALUE")),
@@ -169,6 +178,5 @@ def _offer(row: iss.Record) -> ScheduleEvent | None:
     if day is None or "отмен" in label:
         return None
     # «Оферта/Погашение» is the issuer's early redemption.
-    return ScheduleEvent(
-        EventKind.CALL if "погашен" in label else EventKind.PUT, day, price_pct=values.computed(row["PRICE"])
-    )
+    kind = EventKind.CALL if "погашен" in label else EventKind.PUT
+    return ScheduleEvent(kind, day, amount=values.computed(row.get("VALUE")), price_pct=values.computed(row["PRICE"]))

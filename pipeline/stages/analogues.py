@@ -39,7 +39,7 @@ def propose(job: Job, rulebook_name: str, on: date, codes: list[str], count: int
             raise NotFound(f"{code} is not a bond")
         if not listed and bond.main_market not in eligible:
             eligible[bond.main_market] = _eligible(context, step, bond.main_market)
-        candidates = step.listed_analogues(context, bond) if listed else eligible[bond.main_market]
+        candidates = step.listed_analogues(context, bond).value if listed else eligible[bond.main_market]
         analogues, widened = step.select(context, bond, candidates)
         best = sorted(analogues, key=lambda analogue: -analogue.weight)
         if not listed:
@@ -50,8 +50,8 @@ def propose(job: Job, rulebook_name: str, on: date, codes: list[str], count: int
 def _eligible(context: PricingContext, step: AnalogueYield, market: MainMarket) -> list[Analogue]:
     found = []
     for security in counted(context.securities.all_held(_traded_codes(context, step, market)), "Reading candidates"):
-        # A floater's or a linker's yield is no guide to a fixed coupon's, nor is that of a bond in trouble.
-        if security.coupon_kind is CouponKind.FIXED and not context.credit.is_impaired(security.all_ids):
+        # A floater's or a linker's yield is no guide to a fixed coupon's.
+        if security.coupon_kind is CouponKind.FIXED:
             with suppress(Unavailable):
                 if analogue := step.analogue(context, security, market):
                     found.append(analogue)
@@ -61,7 +61,11 @@ def _eligible(context: PricingContext, step: AnalogueYield, market: MainMarket) 
 def _traded_codes(context: PricingContext, step: AnalogueYield, market: MainMarket) -> list[str]:
     if market is MainMarket.MOEX:
         results = context.market.batch(data.BOND_RESULTS, context.market.bonds.last_day).rows
-        return [row.secid for row in results if row.turnover >= step.min_turnover_rub]
+        return [
+            row.secid
+            for row in results
+            if row.turnover >= step.min_turnover_rub or (row.turnover and row.currency != data.RUB)
+        ]
     since = context.trading.last_day
     if market is MainMarket.RUSSIAN_EXCHANGE:
         return [row.id for row in context.book.exchanges.rows_until(context.on, since)]

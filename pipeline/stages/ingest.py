@@ -4,14 +4,14 @@ Valuation does not depend on it: a step that needs more, such as the 45 days beh
 when it asks. So a failure here stops only the holdings that turn out to need the data.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
 from pipeline.errors import Unavailable
 from pipeline.holdings.deposits.rows import DepositRow
-from pipeline.instruments.security import AssetClass, Security, is_unlisted, resolve
+from pipeline.instruments.security import Security, is_unlisted, resolve
 from pipeline.market.view import Market
 from pipeline.nav.fund import security_codes
 from pipeline.records import market as data
@@ -86,12 +86,12 @@ class Plan:
                 continue  # the valuation names it
         return found
 
-    def results_window_days(self, classes: set[AssetClass]) -> int:
-        """The most days of results that any step looks back over, for these classes of asset."""
+    def results_window_days(self, securities: Sequence[Security]) -> int:
+        """The most days of results that any step looks back over, for these securities."""
         steps = (
             rules.steps[name]
             for rules in self.editions
-            for asset_class in classes
+            for asset_class in set(map(rules.bonds.class_of, securities))
             for name in rules.cascades.get(asset_class, ())
         )
         return max((step.results_window_days() for step in steps), default=1)
@@ -106,12 +106,12 @@ def _terms(plan: Plan) -> Wanted:
 
 def _results(plan: Plan) -> Wanted:
     securities = plan.securities()
-    bond_classes = {security.asset_class for security in securities if security.is_bond}
-    share_classes = {security.asset_class for security in securities if not security.is_bond}
+    bonds = [security for security in securities if security.is_bond]
+    shares = [security for security in securities if not security.is_bond]
     # Bonds are fetched even if no fund holds one: implied inflation comes from them.
-    yield data.BOND_RESULTS, plan.trading_days(plan.results_window_days(bond_classes))
-    if share_classes:
-        yield data.SHARE_RESULTS, plan.trading_days(plan.results_window_days(share_classes))
+    yield data.BOND_RESULTS, plan.trading_days(plan.results_window_days(bonds))
+    if shares:
+        yield data.SHARE_RESULTS, plan.trading_days(plan.results_window_days(shares))
 
 
 def _curve_and_indices(plan: Plan) -> Wanted:

@@ -130,10 +130,14 @@ def load(transaction: Transaction, dataset: Dataset[Row], ids: Collection[int]) 
     rows_by_batch: dict[int, list[Row]] = defaultdict(list)
     for batch_id, *fields in found:
         rows_by_batch[batch_id].append(make(fields))
-    return [_batch(summary, rows_by_batch[summary.id]) for summary in summaries(transaction, ids)]
+    first_seen = downloads.first_seen(transaction, ids)
+    return [
+        _batch(summary, rows_by_batch[summary.id], first_seen.get(summary.id, date.max))
+        for summary in summaries(transaction, ids)
+    ]
 
 
-def _batch(summary: BatchSummary, rows: Sequence[Row]) -> Batch[Row]:
+def _batch(summary: BatchSummary, rows: Sequence[Row], first_seen: date) -> Batch[Row]:
     defects: dict[tuple[str, str | None], str] = {}
     refused_by = None
     missing: frozenset[str] = frozenset()
@@ -149,7 +153,7 @@ def _batch(summary: BatchSummary, rows: Sequence[Row]) -> Batch[Row]:
         elif check.name == NOTHING_IS_MISSING:
             missing = frozenset(check.subjects)
     has_shrunk = any(check.name == HAS_NOT_SHRUNK and check.failed_rows for check in summary.checks)
-    return Batch(summary.id, rows, defects, refused_by, missing, has_shrunk)
+    return Batch(summary.id, rows, defects, refused_by, missing, has_shrunk, first_seen)
 
 
 def row_count(transaction: Transaction, batch_id: int | None) -> int:

@@ -8,6 +8,7 @@ from collections.abc import Collection, Sequence
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
+from pipeline.maths.dates import moscow_date
 from pipeline.records.lifetime import CAPTURED_ONLY, Lifetime
 from pipeline.records.market import Dataset
 from pipeline.warehouse.database import Transaction
@@ -81,6 +82,16 @@ def record(
         ("dataset", *NewDownload._fields, "fetched_at", *Purpose._fields, "affects_from"),
         ((dataset.name, *download, fetched_at, *purpose, affects_from.get(download.key)) for download in new),
     )
+
+
+def first_seen(transaction: Transaction, batch_ids: Collection[int]) -> dict[int, date]:
+    """The Moscow date of each batch's first download."""
+    rows = transaction.run(
+        """SELECT b.id, min(d.fetched_at) FROM store.batch AS b JOIN store.download AS d USING (dataset, key)
+           WHERE b.id = ANY(:ids) AND d.batch_id = b.id GROUP BY b.id""",
+        ids=list(batch_ids),
+    )
+    return {batch_id: moscow_date(fetched_at) for batch_id, fetched_at in rows}
 
 
 def last_id(transaction: Transaction) -> int:

@@ -149,8 +149,13 @@ def record_outcome(
 ) -> None:
     transaction.run(
         "INSERT INTO store.outcome (fund, date, version_id, failures) VALUES (:fund, :date, :version_id, :failures)",
-        fund=fund, date=on, version_id=version_id, failures=to_json(failures),
+        fund=fund, date=on, version_id=version_id, failures=to_json([_stored_failure(failure) for failure in failures]),
     )  # fmt: skip
+
+
+def _stored_failure(failure: Failure) -> list[str]:
+    """The trail stays text, since jsonb would put its facts in another order."""
+    return [failure.holding, failure.cause, failure.remedy, *([failure.trail.as_json] if failure.trail else [])]
 
 
 def withdraw(transaction: Transaction, fund: str, on: date, reason: str) -> int | None:

@@ -1,5 +1,6 @@
 """Reads what has been published."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from datetime import date, datetime
@@ -162,7 +163,11 @@ def batch_ids(transaction: Transaction, version: Version) -> list[int]:
 
 
 def failures(transaction: Transaction, fund: str, on: date) -> list[Failure]:
-    rows = transaction.run(
-        "SELECT holding, cause, remedy FROM fairnav.failures WHERE fund = :fund AND date = :date", fund=fund, date=on
-    )
-    return [Failure(*row) for row in rows]
+    """Of the date's last run."""
+    stored = transaction.run(
+        "SELECT failures FROM store.last_outcome WHERE fund = :fund AND date = :date", fund=fund, date=on
+    ).scalar()
+    found = []
+    for holding, cause, remedy, *trail in stored or ():
+        found.append(Failure(holding, cause, remedy, Trail.from_stored(json.loads(trail[0])) if trail else None))
+    return found

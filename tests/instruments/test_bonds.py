@@ -65,7 +65,7 @@ def test_accrual_rules(world):
 
 
 def test_a_coupon_that_its_rate_does_not_reproduce_accrues_pro_rata(world):
-    world.bond(rate=0, events=[ScheduleEvent("coupon", days(657), days(-73), D(365), D("0.01"))])
+    world.bond(rate=0, events=[ScheduleEvent("coupon", days(657), days(-73), D(365), D(1))])
     assert world.priced().accrued == D("36.50")
 
 
@@ -93,11 +93,18 @@ def test_a_put_is_the_horizon_and_has_a_price_of_100_unless_stated(world):
 
 
 @pytest.mark.parametrize(
-    ("day", "flows"), [(146, {146: 1060}), (306, {292: 100, 306: 1000}), (307, {292: 100, 307: D("1004.11")})]
+    ("day", "flows"), [(146, {146: 1060}), (306, {292: 100, 306: D("1003.84")}), (307, {292: 100, 307: D("1004.11")})]
 )
 def test_interest_at_a_put_inside_a_period(world, day, flows):
     world.bond(count=5, events=[put(day)])
     assert world.flows() == flows
+
+
+@pytest.mark.parametrize(("day", "last_flow"), [(306, 1000), (307, D("1004.11"))])
+def test_the_exchanges_way_at_a_put_is_an_option(world, day, last_flow):
+    world.bond(count=5, events=[put(day)])
+    world.write("rulebooks/own.toml", 'extends = "lider-2021"', "bonds.unpaid_days_before_put = 14")
+    assert world.flows(rulebook="own") == {292: 100, day: last_flow}
 
 
 def test_calls_and_partial_buy_backs_are_no_horizon(world):
@@ -133,7 +140,7 @@ def test_a_schedule_short_of_maturity_is_an_error_not_a_shorter_bond(world):
 def test_repayments_that_do_not_add_up_and_a_face_that_the_exchange_disputes(world):
     world.bond("SHORT", repayments={657: 900})
     world.bond("DISPUTED")
-    world.trade("DISPUTED", 100, 99.9, 100.1, face=800)
+    world.listed("DISPUTED", face=800)
     assert "add up to 900" in world.refusal("SHORT")
     assert "leaves a face of 1000" in world.refusal("DISPUTED")
 
@@ -154,12 +161,12 @@ def test_a_perpetual_runs_for_the_assumed_years_or_to_the_managers_date(world):
 
 
 def test_a_subordinated_bond_needs_its_premium_in_the_price_and_in_the_range(world):
-    world.bond(subordinated=True)
+    world.bond(subordinated=True, issuer_name="ПАО Сбербанк")
     world.rate("B", "AA(RU)")
     assert "subordination_premium_bp" in world.refusal()
     assert world.modelled(rulebook="naufor-2017") == ("2.C", pv(11.5, PLAIN))
     world.judge("B", "subordination_premium_bp", 150)
-    assert world.modelled() == ("2.C", pv(13.5, PLAIN))
+    assert world.modelled() == ("3.B", pv(13.5, PLAIN))
     at_14_pct = (pv(14, PLAIN) - 20) / 10  # outside 11–13%, inside 12.5–14.5%
     world.trade("B", at_14_pct)
     assert world.quoted() == ("2.A", at_14_pct)
@@ -171,7 +178,7 @@ def test_a_matured_bond_is_worth_the_principal_still_due(world):
     world.judge("B", "principal_received", 250)
     assert world.modelled() == ("3.N", 350)
     world.judge("B", "impaired")
-    assert "matured and is impaired" in world.refusal()
+    assert "matured, and is impaired" in world.refusal()
     world.price("B", "appraiser", 20)
     assert world.modelled() == ("3.B", 120)
 

@@ -51,7 +51,9 @@ def test_accrued_interest_equals_every_2021_figure_of_the_federal_bonds(replay):
 
 
 def test_accrued_interest_and_yields_equal_the_snapshots(replay):
-    accrued_agree, yields_agree = recorded.agreement(RecordedFeed(replay.url).pricer(ON))
+    accrued_agree, yields_agree = recorded.agreement(
+        RecordedFeed(replay.url).pricer(ON, files=recorded.THE_EXCHANGES_WAY)
+    )
     assert len(accrued_agree) > 600
     assert len(yields_agree) > 400
     assert np.mean(accrued_agree) >= 0.98

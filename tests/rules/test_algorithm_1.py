@@ -26,7 +26,7 @@ def bond(world):
 
 @pytest.mark.parametrize(
     ("p2", "result"),
-    [(97, ("1.A", 97)), (97.2001, ("1.A", D("97.2001"))), (96.99, ("1.B", 97)), (97.21, ("1.C", D("97.1001")))],
+    [(97, ("1.A", 97)), (97.2001, ("1.A", D("97.2001"))), (96.99, ("1.B", 97)), (97.21, ("1.C", D("97.10005")))],
 )
 def test_level_1_types(bond, p2, result):
     bond.trade("B", p2, 97, 97.2001)
@@ -132,11 +132,12 @@ def test_group_iv_takes_an_expert_spread_or_one_and_a_half_times_the_third(world
     assert world.priced(on=days(1)).type == "3.B"
 
 
-def test_impairment_under_lider_skips_p2_and_waives_the_tests(bond):
+def test_impairment_under_lider_waives_the_tests(bond):
     bond.judge("B", "impaired", on=ON)
-    bond.trade("B", 40)
     bond.price("B", "nsd", 41)
     assert bond.quoted() == ("2.B", 41)
+    bond.trade("B", 30, 28, 32)
+    assert bond.quoted() == ("2.A", 30)
 
 
 def test_impairment_under_naufor_goes_from_level_1_to_the_model(bond):
@@ -145,7 +146,9 @@ def test_impairment_under_naufor_goes_from_level_1_to_the_model(bond):
     bond.judge("B", "impaired", on=days(1))
     assert bond.priced(rulebook="naufor-2017").type == "2.A"
     bond.judge("B", "impaired", on=ON)
-    assert bond.modelled(rulebook="naufor-2017") == ("2.C", pv(11.5, PLAIN))
+    assert "impaired or in default" in bond.refusal(rulebook="naufor-2017")
+    bond.judge("B", "spread_bp", 3000)
+    assert bond.modelled(rulebook="naufor-2017") == ("3.B", pv(40, PLAIN))
 
 
 def test_the_exchanges_default_flag_only_warns(world):

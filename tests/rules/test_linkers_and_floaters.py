@@ -43,7 +43,7 @@ def linker(world, count=2, face=1500, **terms):
 def test_formula_3_grows_the_face_of_the_valuation_date_not_the_cards(world):
     linker(world, repayments={657: 1777})  # the schedule was fetched later, at a later face
     first = rounded(1500 * 1.05**0.8, 2)
-    last = rounded(first * D("1.05"), 2)
+    last = rounded(1500 * 1.05**1.8, 2)  # the chain runs on unrounded faces
     expected = {292: rounded(first / 40, 2), 657: last + rounded(last / 40, 2)}
     assert world.flows() == expected
     price = world.priced()
@@ -56,7 +56,7 @@ def test_formulas_3a_and_4_amortise_a_linker_and_never_repay_below_par(world):
     rows += [f"B,repayment,{days(day)},,{amount}" for day, amount in ((-73, 400), (292, 100), (657, 500))]
     world.write("schedules", "id,event,date,start,amount,rate_pct", *rows)
     first = rounded(1200 * 1.05**0.8, 2)
-    last = rounded(first * D("1.05"), 2)
+    last = rounded(1200 * 1.05**1.8, 2)  # the chain runs on unrounded faces
     assert world.flows() == {
         292: rounded(first / 10, 2) + rounded(rounded(first * D("0.6"), 2) / 40, 2),
         657: rounded(last / 2, 2) + rounded(rounded(last / 2, 2) / 40, 2),
@@ -94,7 +94,7 @@ def floater(world):
         ("SU29015RMFS3", 365, 99.56),
         ("SU29016RMFS1", 365, 50),
     ):
-        world.bond(secid, first=term_days - 1095, count=3, coupon_kind="floating", issuer_type="federal")
+        world.bond(secid, first=term_days - 1095, count=3, unset_from=1, coupon_kind="floating", issuer_type="federal")
         world.trade(secid, price, price - 0.1, price + 0.1, trades=10 if price > 50 else 1)
     world.bond(coupon_kind="floating")
     return world

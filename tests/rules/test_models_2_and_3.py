@@ -20,8 +20,8 @@ def list_analogues(world, *codes):
 @pytest.fixture
 def segment(world):
     for code in ("B", "A1", "A2", "A3"):
-        world.bond(code)
-        world.rate(code, "AA(RU)")
+        world.bond(code, issuer_inn=f"{code}-ISSUER")
+        world.rate(f"{code}-ISSUER", "AA(RU)")
     list_analogues(world, "A1", "A2", "A3")
     return world
 
@@ -89,7 +89,7 @@ def test_model_2_over_the_counter_takes_the_plain_mean_and_widens_by_duration_th
     assert widened() is None
     segment.listed("A3", duration_days=2000)
     assert widened() == "duration"
-    segment.rate("A3", "AAA(RU)", on=ON)
+    segment.rate("A3-ISSUER", "AAA(RU)", on=ON)
     assert widened() == "duration, rating"
 
 
@@ -111,7 +111,7 @@ def test_model_3_moves_the_last_price_with_the_index_downwards_only(world, issue
     world.index(ticker, weekdays_back(30), 100)
     world.index(ticker, ON, now)
     assert world.quoted(rulebook="model-3") == ("2.C", D(price))
-    assert world.priced(rulebook="model-3", on=days(1)).type == "3.B"
+    assert "too recently for level 3" in world.refusal(rulebook="model-3", on=days(1))
 
 
 def test_model_3_used_other_indices_before_june_2023(world):

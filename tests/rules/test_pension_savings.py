@@ -105,7 +105,7 @@ def test_beta_drops_a_day_with_no_close_and_carries_a_missing_index(world):
 def test_capm_serves_for_ten_working_days(world):
     share_history(world, silent_days=10)
     assert world.priced("S", RULES).type == "2.C"
-    assert "no observed price recently" in world.refusal("S", RULES, on=days(1))
+    assert "no observed price recently" in world.reasons("S", RULES, on=days(1))
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,7 @@ def test_the_last_observed_price_moves_with_imoex(world, days_back):
 def test_the_imoex_adjustment_ends_after_ten_trading_days(world):
     world.card("S")
     world.trade("S", 200, 199, 201, on=weekdays_back(11))
-    assert "no observed price recently" in world.refusal("S")
+    assert "no observed price recently" in world.reasons("S")
 
 
 def test_an_earlier_price_needs_that_days_quotes_too(world):
@@ -74,13 +74,13 @@ def test_a_conversion_keeps_its_value_for_thirty_days_once_the_source_is_gone(wo
     related(world, f"{converted},NEW,conversion,OLD,4")
     world.trade("OLD", 120, 119, 121, on=converted)
     assert world.quoted("NEW", on=days(30, converted)) == ("2.R", 30)
-    assert "has run out" in world.refusal("NEW", on=days(31, converted))
+    assert "has run out" in world.reasons("NEW", on=days(31, converted))
 
 
 def test_a_placement_price_serves_for_thirty_days(world):
     related(world, f"{days(-30)},NEW,placement,,,75")
     assert world.quoted("NEW") == ("2.P", 75)
-    assert "has run out" in world.refusal("NEW", on=days(1))
+    assert "has run out" in world.reasons("NEW", on=days(1))
 
 
 def test_a_circle_of_relations_is_an_error(world):
@@ -140,6 +140,7 @@ def test_algorithm_2_after_level_1(world):
     assert world.quoted() == ("3.B", 80)
     world.price("B", "bval", 81, score=5.9)
     assert world.quoted() == ("3.A", 81)
+    world.write("securities", "id,eurobond", "B,yes")
     assert world.quoted(rulebook="naufor-2017") == ("2.B", 81)
     world.files["prices.csv"] = world.files["prices.csv"].replace(b"5.9", b"6")
     assert world.quoted() == ("2.C", 81)

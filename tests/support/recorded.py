@@ -18,6 +18,11 @@ from pipeline.sources.clients import Sources
 from tests.support.replay import records, tape
 from tests.support.world import ON, SHIPPED_FILES, D, days
 
+# For comparing yields: the exchange pays no interest for the few days from a coupon to a put.
+THE_EXCHANGES_WAY = {
+    "rulebooks/lider-2021.toml": 'extends = "lider-2021"\nbonds.unpaid_days_before_put = 14\nbonds.token_coupon_pct = 0'
+}
+
 
 class _Cards:
     """Answers a card's requests straight from the recording: the server's search is slow over 3,000 bonds."""
@@ -70,6 +75,11 @@ def card(secid):
 def has_whole_schedule(secid):
     coupons = records(tape()["securities"][secid]["coupons"])
     return bool(coupons) and coupons[-1]["coupondate"] == card(secid).get("MATDATE")
+
+
+def is_recorded_whole(secid):
+    """The recording holds only the first page of each list, of 20 rows."""
+    return all(len(tape()["securities"][secid][name]["data"]) != 20 for name in ("coupons", "amortizations"))
 
 
 def snapshot(block, day="2026-02-16"):

@@ -58,6 +58,7 @@ class World:
         self.defects = {}
         self.closed = set()
         self.shut = set()  # (dataset of results, key)
+        self.first_seen = date.max  # of every download
         self.captured_boards = set(BOARDS)
         self.curve_pct = 10
         self.curve_slope_bp = 0
@@ -84,7 +85,7 @@ class World:
         rows = rows or self._usual(dataset, key)
         if not rows and not dataset.daily:
             raise Unavailable(f"no {dataset.describe(key)}")
-        return data.Batch(0, rows, self.defects.get((dataset, key), {}))
+        return data.Batch(0, rows, self.defects.get((dataset, key), {}), first_seen=self.first_seen)
 
     def ask_again(self, dataset, key, on):
         return self.batch(dataset, key, on)
@@ -191,7 +192,7 @@ class World:
         self.files.setdefault("judgements.csv", b"date,id,kind,value,until,group,on")
         self.files["judgements.csv"] += f"\n{on},{subject},{kind},{value},{until},{group},{about}".encode()
 
-    def price(self, subject, source, price, on=ON, score="", method="", currency=""):
+    def price(self, subject, source, price, on=ON, score="", method="market", currency=""):
         self.files.setdefault("prices.csv", b"date,id,source,price,score,method,currency")
         self.files["prices.csv"] += f"\n{on},{subject},{source},{price},{score},{method},{currency}".encode()
 
@@ -232,6 +233,12 @@ class World:
         valuation = self.valuation(code, rulebook, **options)
         assert valuation.price is None, valuation.price
         return str(valuation.error)
+
+    def reasons(self, code="B", rulebook="lider-2021", **options):
+        """Of every step that was tried on a security that has no price."""
+        valuation = self.valuation(code, rulebook, **options)
+        assert valuation.price is None, valuation.price
+        return " ".join(attempt.reason.text for attempt in valuation.attempts)
 
     def fund(self, *rows, settings="", rulebook="lider-2021", on=ON, stated=None, navs=None):
         """The NAV of a fund with these `kind,id,quantity,amount,currency,…` rows and 100 units, or its failures."""

@@ -43,6 +43,9 @@ def _explain_in_fund(transaction: "Transaction", holding: str, fund: str, on: da
     from pipeline.warehouse import versions
 
     code = latin(holding.strip())
+    for failure in versions.failures(transaction, fund, on) if version is None else ():
+        if latin(failure.holding) == code:
+            return [f"{fund} {on}: the last run gave it no value", text.failure_explanation(failure)]
     published = versions.one(transaction, fund, on, version)
     positions = versions.nav_of(transaction, published).positions
     lines = [line for line in positions if code in (latin(line.id), line.secid, line.isin)]

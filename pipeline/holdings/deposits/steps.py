@@ -19,6 +19,7 @@ from pipeline.records.names import party_name
 from pipeline.records.tables.judgements import Judgement
 from pipeline.rules.answers import Declined, Price, Priced
 from pipeline.rules.context import PricingContext
+from pipeline.rules.parameters import RuoniaDay
 from pipeline.rules.services.credit import Borrower
 from pipeline.rules.step import Step, ValuationType
 from pipeline.rules.steps.corridor import LATE_RATES, Corridor
@@ -72,7 +73,7 @@ class DepositStep(Step):
         if deposit.is_live and deposit.end:
             answer = self.term_deposit(deposit, deposit.end, context, evidence)
         else:
-            if context.credit.is_impaired(_borrower(deposit).all_ids):
+            if context.credit.distress(_borrower(deposit)):
                 evidence.warn(IMPAIRED_WITH_NO_TERM)
             answer = self.with_accrued(deposit, ON_DEMAND if deposit.is_live else ENDED, evidence)
         if isinstance(answer, Declined):
@@ -113,7 +114,9 @@ def _raised_by(answer: Priced, amount: Decimal) -> Priced:
 
 
 def _borrower(deposit: Deposit) -> Borrower:
-    return Borrower([party_name(deposit.contract.id)], [deposit.contract.bank], deposit.contract.subordinated)
+    return Borrower(
+        [party_name(deposit.contract.id)], [deposit.contract.bank], deposit.contract.subordinated, is_bank=True
+    )
 
 
 class DepositMarketRange(DepositStep):
@@ -128,6 +131,7 @@ class DepositMarketRange(DepositStep):
     months: int = Field(gt=0)
     publication_lag_days: int = Field(ge=0, le=366)
     short_term_months: int = Field(ge=0, le=1200)
+    ruonia_of: RuoniaDay = "day_before"
 
     def term_deposit(
         self, deposit: Deposit, end: date, context: PricingContext, evidence: Evidence
@@ -135,7 +139,7 @@ class DepositMarketRange(DepositStep):
         if deposit.currency != RUB:
             return Declined(ROUBLES_ONLY, evidence, "Add a deposit_corridor step in a rulebook of your own.")
         borrower, risk_free_pct = _borrower(deposit), evidence.use(self._risk_free_pct(context, end))
-        if context.credit.is_impaired(borrower.all_ids):
+        if context.credit.distress(borrower):
             if not (expert := context.credit.expert_spread(borrower)):
                 raise Unavailable("The deposit is impaired", "Give the bank a spread_bp row in judgements.csv.")
             rate_pct = risk_free_pct + evidence.use(expert).bp / HUNDRED
@@ -173,7 +177,7 @@ class DepositMarketRange(DepositStep):
             evidence.warn(LATE_RATES)
         mean_ruonia_pct = mean(rate for row in months for rate in rates.ruonia_in_month(market, row.month))
         adjustment_pct = round_to(mean(row.rate_pct for row in months) - mean_ruonia_pct, 2)  # formula (16.1)
-        ruonia = rates.ruonia(market, on)
+        ruonia = rates.ruonia(market, on, of_the_date=self.ruonia_of == "date")
         best_group_bp = context.spreads.median_bp(next(iter(context.parameters.spreads.groups)))
         risk_free_pct = ruonia.rate_pct + adjustment_pct - best_group_bp / HUNDRED
         evidence.add(facts.MEAN_RUONIA_PCT, round_to(mean_ruonia_pct, 6))
@@ -190,7 +194,7 @@ def _range_bp(context: PricingContext, borrower: Borrower) -> Explained[list[Dec
     own = evidence.use(context.credit.rating_group(borrower))
     for group in reversed(groups[: groups.index(own) + 1]):
         if allowed := context.spreads.range_bp(group):
-            premium_bp = evidence.use(context.credit.subordination_premium_bp(borrower))
+            premium_bp = evidence.use(context.credit.subordination_premium(borrower)).bp
             return Explained([bp + premium_bp for bp in allowed], evidence)
     raise Unavailable(f"The rulebook gives group {own} no range of spreads", "Give it a min and a max.")
 

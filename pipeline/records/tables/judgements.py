@@ -40,6 +40,7 @@ class JudgementRow(DatedRow):
     on: dt.date | None = None
     until: dt.date | None = None
     reason: str | None = None
+    observable: bool = False  # a spread, a premium or a group that rests on observable data, and so is level 2
 
     def __post_init__(self) -> None:
         needed = {"rating_group": "group", "ignore_offer": "on", "expected_redemption": "on"}
@@ -49,6 +50,10 @@ class JudgementRow(DatedRow):
         self.in_order("date", "until")
         if self.value is not None and self.value < (-1000 if self.kind.endswith("_bp") else 0):
             raise CellError(f"{self.value} is too low for {self.kind}", "value")
+
+    @property
+    def is_observable(self) -> bool:
+        return self.observable or self.kind is Judgement.OBSERVABLE_SPREAD_BP
 
     def as_known(self, on: dt.date) -> Self:
         has_lapsed = self.until is not None and self.until < on

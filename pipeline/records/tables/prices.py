@@ -20,6 +20,7 @@ class NsdMethod(StrEnum):
     MARKET = "market"
     DCF = "dcf"
     INDEX = "index"
+    NOT_STATED = "not_stated"  # the file has no such column. An empty cell in it is None
 
 
 @dataclass(slots=True, kw_only=True)
@@ -29,7 +30,7 @@ class PriceRow(DatedRow):
     price: NotNegative
     currency: Currency | None = None
     score: NotNegative | None = None
-    method: NsdMethod | None = None
+    method: NsdMethod | None = NsdMethod.NOT_STATED
 
     def __post_init__(self) -> None:
         if self.source is PriceSource.BVAL:
@@ -64,9 +65,12 @@ class VenueRow(DatedRow):
     average: Positive | None = None
     bid: Positive | None = None
     offer: Positive | None = None
+    low: Positive | None = None
+    high: Positive | None = None
 
     def __post_init__(self) -> None:
         self.in_order("bid", "offer")
+        self.in_order("low", "high")
 
 
 @dataclass(slots=True, kw_only=True)

@@ -22,6 +22,7 @@ class IssuerType(StrEnum):
     CORPORATE = "corporate"
     BANK = "bank"
     INTERNATIONAL = "international"
+    FOREIGN_STATE = "foreign_state"
 
 
 class CouponKind(StrEnum):
@@ -37,6 +38,10 @@ class MainMarket(StrEnum):
     RUSSIAN_EXCHANGE = "russian_exchange"
     RUSSIAN_OTC = "russian_otc"
     INTERNATIONAL_OTC = "international_otc"
+
+    @property
+    def is_over_the_counter(self) -> bool:
+        return self in (MainMarket.RUSSIAN_OTC, MainMarket.INTERNATIONAL_OTC)
 
 
 class Industry(StrEnum):
@@ -78,6 +83,7 @@ class SecurityRow(BookRow):
     main_market: MainMarket | None = None
     industry: Industry | None = None
     foreign: bool | None = None
+    eurobond: bool | None = None
     subordinated: bool | None = None
     mortgage: bool | None = None
     russia_risk: bool | None = None

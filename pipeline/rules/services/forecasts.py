@@ -9,7 +9,7 @@ from pipeline.errors import CannotModel, Unavailable
 from pipeline.instruments.bond import Bond
 from pipeline.market import rates
 from pipeline.maths.dates import DAYS_IN_YEAR, term_years
-from pipeline.maths.rounding import ONE, ZERO, round_to
+from pipeline.maths.rounding import HUNDRED, ONE, ZERO, round_to
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.market import RUB, DailyRate
@@ -135,22 +135,30 @@ class BondForecast:
             self.is_observable = False
             return self._expert_pct(Reference.GDP, period_start.year)
         from_curve = self._parameters.floaters.forecast == "funding_margin"
-        rate_pct = self._from_curve_pct(formula) if from_curve else self._last_known_pct(formula)
+        rate_pct = self._from_curve_pct(formula, period_start) if from_curve else self._last_known_pct(formula)
         self._evidence.add(facts.FORECAST_RATE_PCT, rate_pct, about=formula.reference)
         return rate_pct
 
     def _curve_at_tenor_pct(self, formula: FormulaRow) -> Decimal:
         return self._market.curve(self._on).rate_pct(round_to((formula.tenor_months or ZERO) / 12, 4))
 
-    def _from_curve_pct(self, formula: FormulaRow) -> Decimal:
+    def _from_curve_pct(self, formula: FormulaRow, period_start: date) -> Decimal:
         months, curve = formula.tenor_months or ZERO, self._market.curve(self._on)
         if months > MEDIUM_RATE_MONTHS or formula.reference is Reference.OFZ_YIELD:
             return self._curve_at_tenor_pct(formula)
         margin_pct = self._evidence.use(self._outlook.funding_margin_pct)
-        rate_pct = short_rate_pct(curve.rate_pct(self._term_years), margin_pct)
+        rate_pct = short_rate_pct(self._as_coupon_rate_pct(curve.rate_pct(self._term_years), period_start), margin_pct)
         if months > SHORT_RATE_MONTHS:  # formula (13)
             rate_pct += self._curve_at_tenor_pct(formula) - curve.rate_pct(term_years(1))
         return rate_pct
+
+    def _as_coupon_rate_pct(self, annual_pct: Decimal, period_start: date) -> Decimal:
+        self._assume("floaters.curve_compounding")
+        if self._parameters.floaters.curve_compounding == "annual":
+            return annual_pct
+        period = next(coupon for coupon in reversed(self._bond.coupons) if coupon.start <= period_start)
+        years = Decimal(period.days) / DAYS_IN_YEAR
+        return round_to(((1 + annual_pct / HUNDRED) ** years - 1) / years * HUNDRED, 2)
 
     def _last_known_pct(self, formula: FormulaRow) -> Decimal:
         months = int(formula.tenor_months or 0)
@@ -161,7 +169,8 @@ class BondForecast:
         elif formula.reference is Reference.RUONIA and months:
             known = rates.term_ruonia(self._market, self._on, months)
         elif formula.reference is Reference.RUONIA:
-            known = rates.ruonia(self._market, self._on)
+            self._assume("floaters.ruonia_of")
+            known = rates.ruonia(self._market, self._on, of_the_date=self._parameters.floaters.ruonia_of == "date")
         else:
             known = self._indicator(formula)
         self._evidence.add(facts.RATE_DATE, known.day, about=formula.reference)

@@ -11,12 +11,16 @@ from pipeline.instruments.security import Security
 from pipeline.market.inflation import InflationPeriod, implied_inflation
 from pipeline.market.view import Market
 from pipeline.maths.dates import term_years
-from pipeline.maths.rounding import HUNDRED, round_to
+from pipeline.maths.rounding import HUNDRED, ZERO, round_to
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained
+from pipeline.records.market import BOND_RESULTS
 from pipeline.rules.answers import Valuation
 from pipeline.rules.parameters import Parameters
 from pipeline.rules.services.securities import Securities
+
+# The series of ОФЗ-ПК, as their SECIDs begin.
+FEDERAL_FLOATERS = ("SU24", "SU29")
 
 # Values a security by just the named steps of its cascade.
 ValueBy = Callable[[Security, Sequence[str]], Valuation]
@@ -41,9 +45,7 @@ class Outlook:
         """Formulas (12.2) and (12.3): the mean over the federal floaters (ОФЗ-ПК) that have a level 1 price."""
         last_day = self.market.bonds.trading_days.on_or_before(self.on)
         margins_pct = {}
-        for secid, fixed_part_pct in self.parameters.floaters.basket_fixed_parts_pct.items():
-            if not self.market.bonds.is_listed(last_day, secid):
-                continue
+        for secid, fixed_part_pct in self._basket(last_day).items():
             if (margin_pct := self._margin_pct(self._securities.find(secid), fixed_part_pct)) is not None:
                 margins_pct[secid] = margin_pct
         if not margins_pct:
@@ -53,10 +55,32 @@ class Outlook:
             )
         evidence, mean_pct = Evidence(), round_to(mean(margins_pct.values()), 2)
         evidence.assume(self.parameters.assumed_under("floaters.basket_fixed_parts_pct"))
+        evidence.assume(self.parameters.assumed_at("floaters.basket"))
         listed = "; ".join(f"{secid} {round_to(margin_pct, 4)}" for secid, margin_pct in margins_pct.items())
         evidence.add(facts.BASKET_MARGINS, listed)
         evidence.add(facts.FUNDING_MARGIN_PCT, mean_pct)
         return Explained(mean_pct, evidence)
+
+    def _basket(self, last_day: date) -> dict[str, Decimal]:
+        """The fixed part of each floater in it that the exchange lists."""
+        rules = self.parameters.floaters
+        self.market.reads.share(rules.basket_fixed_parts_pct)
+        listed = {
+            secid: pct
+            for secid, pct in rules.basket_fixed_parts_pct.items()
+            if self.market.bonds.is_listed(last_day, secid)
+        }
+        if rules.basket == "listed":
+            return listed
+        on_exchange = self.market.batch(BOND_RESULTS, last_day).by_subject
+        later = {
+            secid: ZERO for secid in sorted(on_exchange) if secid.startswith(FEDERAL_FLOATERS) and secid not in listed
+        }
+        return {secid: pct for secid, pct in (listed | later).items() if self._still_floats(secid)}
+
+    def _still_floats(self, secid: str) -> bool:
+        coupons = self._securities.bond(self._securities.find(secid)).coupons
+        return any(coupon.end > self.on and not coupon.is_set for coupon in coupons)
 
     def _margin_pct(self, floater: Security, fixed_part_pct: Decimal) -> Decimal | None:
         """The coupon's fixed part, less the yearly loss on a price above par."""

@@ -1,11 +1,12 @@
 """A bond's future payments and weighted term under a rulebook, worked out once for every step that discounts them."""
 
+from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.errors import Unavailable
+from pipeline.errors import CannotModel, Unavailable
 from pipeline.instruments.bond import Horizon
 from pipeline.instruments.bond_flows import project, weighted_term_years
 from pipeline.instruments.security import Security
@@ -14,6 +15,7 @@ from pipeline.maths.discounting import FlowArrays, Payments, yields_from_pv
 from pipeline.maths.rounding import HUNDRED, round_float
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained
+from pipeline.records.tables.securities import CouponKind
 from pipeline.rules.services.forecasts import BondForecast
 from pipeline.rules.services.outlook import Outlook
 from pipeline.rules.services.securities import Securities
@@ -39,8 +41,23 @@ class Projections:
             evidence.assume(self._parameters.assumed_under("bonds.perpetual_years"))
             end = add_months(self._outlook.on, 12 * self._parameters.bonds.perpetual_years)
             horizon = Horizon(end, HUNDRED, "perpetual")
+        if horizon.event == "call":
+            evidence.assume(self._parameters.assumed_at("bonds.calls_end_payments"))
         evidence.add(facts.HORIZON, horizon.day, about=horizon.event)
         return Explained(horizon, evidence)
+
+    def is_note(self, security: Security) -> bool:
+        """The exchange labels investment notes (инвестиционные облигации) as fixed. Only their coupon tells."""
+        bond = self._securities.bond(security)
+        if security.coupon_kind is not CouponKind.FIXED or "coupon_kind" in security.stated or bond.book_schedule:
+            return False
+        end = bond.horizon.day if bond.horizon else date.max
+        # A coupon that is not set repeats the last one that is.
+        known = [coupon for coupon in bond.coupons if coupon.start < end and coupon.is_set]
+        counted = [coupon for coupon in known if coupon.end > bond.on] or known[-1:]
+        return bool(counted) and all(
+            bond.rate_pct_of(coupon) <= self._parameters.bonds.token_coupon_pct for coupon in counted
+        )
 
     def of(self, security: Security) -> Explained[Projection]:
         """Raises CannotModel if the bond's terms do not say what it will pay."""
@@ -51,6 +68,13 @@ class Projections:
     def _project(self, security: Security) -> Explained[Projection]:
         evidence, bond = Evidence(), self._securities.bond(security)
         horizon = evidence.use(self.horizon(security))
+        if self.is_note(security):
+            raise CannotModel(
+                "Its coupon is a token one, as of a bank's investment note, whose real income MOEX does not publish",
+                "Give an appraisal in prices.csv. If it pays nothing more, set coupon_kind to fixed in securities.csv.",
+            )
+        if security.mortgage:
+            evidence.assume(self._parameters.assumed_at("bonds.mortgage_repayments"))
         term_years = weighted_term_years(bond, horizon, self._parameters.bonds.term_weights == "initial_face")
         evidence.add(facts.TERM_YEARS, term_years)
         forecast = BondForecast(self._outlook, bond, term_years, evidence)

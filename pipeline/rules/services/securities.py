@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 
 from pipeline.errors import Unavailable
-from pipeline.instruments.bond import Bond
+from pipeline.instruments.bond import Bond, Conventions
 from pipeline.instruments.security import Security, is_unlisted, resolve
 from pipeline.market.view import Market
 from pipeline.maths.rounding import HUNDRED, round_to
@@ -14,15 +14,18 @@ from pipeline.rules.answers import Price
 
 
 class Securities:
-    def __init__(self, market: Market, on: date, resolved: dict[str, Security] | None = None) -> None:
+    def __init__(
+        self, market: Market, on: date, conventions: Conventions, resolved: dict[str, Security] | None = None
+    ) -> None:
+        self._conventions = conventions
         self._market = market
         self._on = on
         self._resolved = {} if resolved is None else resolved
         self._bonds: dict[str, Bond] = {}
 
-    def on_date(self, on: date) -> "Securities":
+    def on_date(self, on: date, conventions: Conventions) -> "Securities":
         """The same securities, with their bonds' terms as of another date."""
-        return Securities(self._market, on, self._resolved)
+        return Securities(self._market, on, conventions, self._resolved)
 
     def find(self, code: str) -> Security:
         """By an ISIN, a SECID or a code of the book. For a security that another's price depends on."""
@@ -57,7 +60,7 @@ class Securities:
 
     def bond(self, security: Security) -> Bond:
         if security.secid not in self._bonds:
-            self._bonds[security.secid] = Bond(security, self._market, self._on)
+            self._bonds[security.secid] = Bond(security, self._market, self._on, self._conventions)
         return self._bonds[security.secid]
 
     def price_from_quote(

@@ -1,5 +1,6 @@
 """How a security traded: its market's trading days, its day results, and its closing bid and offer."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -11,11 +12,11 @@ from pipeline.market.calendars import Calendar
 from pipeline.market.closing_quotes import captured_boards, usual_close
 from pipeline.market.results import Results
 from pipeline.market.view import Market
-from pipeline.maths.rounding import round_to
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained, Message
 from pipeline.records.market import DayResult
-from pipeline.records.tables.prices import QuoteRow
+from pipeline.records.tables.prices import QuoteRow, VenueRow
+from pipeline.records.tables.securities import MainMarket
 
 # A supplied quote this many times off the day's price must be in the share's other currency.
 OTHER_CURRENCY_RATIO = 5
@@ -38,7 +39,8 @@ class BidOffer(NamedTuple):
 
 
 def mid_price(bid: Decimal, offer: Decimal) -> Decimal:
-    return round_to((bid + offer) / 2, 4)
+    """Unrounded: a share may cost a hundredth of a kopeck."""
+    return (bid + offer) / 2
 
 
 class Trading:
@@ -76,6 +78,48 @@ class Trading:
         if not security.listed:
             return None
         return self.market_of(security).main_board(day or self.last_day_of(security), security.secid, currency)
+
+    def is_on_another_exchange(self, security: Security) -> bool:
+        """Whether its main market is a Russian exchange other than MOEX, whose results the book supplies."""
+        if security.stated_market or security.listed:
+            return security.main_market is MainMarket.RUSSIAN_EXCHANGE
+        return not security.foreign and bool(self._market.book.exchanges.known(security.ids, self._on))
+
+    def is_traded(self, security: Security) -> bool:
+        return security.listed or self.is_on_another_exchange(security)
+
+    def venue_row(self, security: Security, day: date | None = None) -> VenueRow | None:
+        """Of the other exchange with the largest turnover on a day; by default, since MOEX's last trading day."""
+        rows = self._market.book.exchanges.known(security.ids, day or self._on, since=day or self.last_day)
+        return max(rows, key=lambda row: (row.date, row.turnover, row.exchange), default=None)
+
+    def main_result(self, security: Security, day: date | None = None, currency: str | None = None) -> DayResult | None:
+        """As `result`, on whichever Russian exchange is its main market. Over the counter there is none."""
+        if security.is_mainly_on_moex:
+            return self.result(security, day, currency)
+        row = self.venue_row(security, day) if self.is_on_another_exchange(security) else None
+        if row is None or currency not in (None, row.currency):
+            return None
+        volume = row.turnover if row.volume is None else row.volume
+        prices = row.low, row.high, row.close, row.average
+        return DayResult(
+            security.secid, row.exchange, "main", row.currency, row.trades, row.turnover, volume, *prices, None
+        )
+
+    def main_quote(self, security: Security) -> Explained[BidOffer]:
+        """As `closing_quote`, on its main market."""
+        if security.is_mainly_on_moex:
+            return self.closing_quote(security)
+        evidence, day = Evidence(), self.last_day
+        rows: Sequence[QuoteRow | VenueRow] = self._market.book.quotes.known(security.ids, day, since=day)
+        if self.is_on_another_exchange(security) and (venue_row := self.venue_row(security)):
+            rows = [venue_row]
+        if not rows:
+            return Explained(BidOffer(), evidence)
+        evidence.add(facts.QUOTES_FROM, rows[-1].origin)
+        evidence.add(facts.BID, rows[-1].bid)
+        evidence.add(facts.OFFER, rows[-1].offer)
+        return Explained(BidOffer(rows[-1].bid, rows[-1].offer), evidence)
 
     def open_days_of(self, exchange: str) -> list[date]:
         """Another exchange's trading days are those on which the book shows any security there."""

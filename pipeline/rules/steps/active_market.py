@@ -19,7 +19,7 @@ from pipeline.rules.context import PricingContext
 from pipeline.rules.services.trading import mid_price
 from pipeline.rules.step import Step
 from pipeline.rules.steps.adequacy import if_adequate
-from pipeline.rules.steps.day_prices import NO_RESULTS
+from pipeline.rules.steps.day_prices import NO_RESULTS, NOT_MAIN_MARKET
 from pipeline.rules.steps.venues import BookVenue, MoexVenue, Venue, add_whole_day_fields, evidence_of, turnover_of
 
 NO_PRICE = Message("inactive_no_price", "The market is not active: the day has no such price.")
@@ -99,10 +99,12 @@ class ActivityTest(Step):
             valuation_type, quoted, currency = "1.A", active.price, venue.price_currency
         evidence.add(facts.CANDIDATE_PRICE, quoted, about=valuation_type)
         price = context.securities.price_from_quote(security, valuation_type, quoted, currency)
-        if valuation_type == "1.C" and security.is_bond:
-            repayments = context.securities.bond(security).repayments
-            if any(venue.day < repayment.day <= context.on for repayment in repayments):
-                return price._replace(clean=round_to(price.clean, 4))  # a mid carried over a repayment (Lider 1.2)
+        if (
+            valuation_type == "1.C"
+            and security.is_bond
+            and context.securities.bond(security).was_repaid_since(venue.day)
+        ):
+            return price._replace(clean=round_to(price.clean, 4))  # a mid carried over a repayment (Lider 1.2)
         return price
 
 
@@ -113,6 +115,8 @@ class ActiveMarket(ActivityTest):
     adequacy: bool = True
 
     def price(self, security: Security, context: PricingContext) -> Answer:
+        if security.listed and not security.is_mainly_on_moex:
+            return Declined(NOT_MAIN_MARKET, Evidence())
         if (result := context.trading.result(security)) is None:
             return Declined(NO_RESULTS, Evidence())
         evidence = evidence_of(context, security, result)
@@ -138,6 +142,8 @@ class MainExchange(ActivityTest):
 
     def price(self, security: Security, context: PricingContext) -> Answer:
         evidence = Evidence()
+        if security.stated_market and security.stated_market.is_over_the_counter:
+            return Declined(NOT_MAIN_MARKET, evidence)
         active: list[ActivePrice] = []
         evidence_by_venue: dict[Venue, Evidence] = {}
         for venue in self._venues(context, security):
@@ -167,7 +173,7 @@ class MainExchange(ActivityTest):
 
     def _venues(self, context: PricingContext, security: Security) -> list[Venue]:
         venues: list[Venue] = []
-        if self.includes_moex and (result := context.trading.result(security)):
+        if self.includes_moex and security.is_mainly_on_moex and (result := context.trading.result(security)):
             venues.append(MoexVenue(context, security, result, at_p2=False))
         by_exchange = defaultdict(list)
         for row in context.book.exchanges.known(security.ids, context.on):

@@ -9,7 +9,7 @@ from decimal import Decimal
 from pipeline.errors import CannotModel, Unavailable
 from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
-from pipeline.maths.rounding import HUNDRED
+from pipeline.maths.rounding import HUNDRED, ZERO
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.market import RUB
@@ -38,12 +38,11 @@ def if_adequate(
     allowed = context.spreads.range_bp(evidence.use(context.credit.rating_group(borrower)))
     if allowed is None:
         return _without_range(context, security, price, evidence, needs_p2_within_days)
-    premium_bp = evidence.use(context.credit.subordination_premium_bp(borrower))
+    premium_bp = evidence.use(context.credit.subordination_premium(borrower)).bp if borrower.is_bank else ZERO
     try:
         projection = evidence.use(context.projections.of(security))
     except CannotModel as error:
-        # To move on would drop a market price that may well be adequate.
-        raise Unavailable(f"The price cannot be tested for adequacy. {error.cause}", error.remedy) from None
+        raise _untestable(error) from None
     curve_pct = context.curve.rate_pct(projection.term_years)
     evidence.add(facts.CURVE_RATE_PCT, curve_pct)
     evidence.add(facts.MIN_SPREAD_BP, allowed.min_bp)
@@ -60,6 +59,11 @@ def if_adequate(
     return NeedsPresentValues(projection.payments, rates_pct, conclude)
 
 
+def _untestable(error: CannotModel) -> Unavailable:
+    """It stops the holding: to move on would drop a market price that may well be adequate."""
+    return Unavailable(f"The price cannot be tested for adequacy. {error.cause}", error.remedy)
+
+
 def _waiver(context: PricingContext, security: Security, evidence: Evidence) -> Message | None:
     """Why the price needs no test, if it does not."""
     rules = context.parameters.adequacy
@@ -67,9 +71,13 @@ def _waiver(context: PricingContext, security: Security, evidence: Evidence) -> 
         return NOT_A_ROUBLE_BOND
     if security.is_federal:
         return FEDERAL
-    if rules.waived_if_impaired and context.credit.is_impaired(security.all_ids):
+    if rules.waived_if_impaired and (sign := context.credit.distress_of(security)):
+        evidence.add(facts.DISTRESS, sign)
         return IMPAIRED
-    horizon = evidence.use(context.projections.horizon(security))
+    try:
+        horizon = evidence.use(context.projections.horizon(security))
+    except CannotModel as error:
+        raise _untestable(error) from None
     return NEAR_HORIZON if horizon.day < add_months(context.on, rules.waived_under_months) else None
 
 

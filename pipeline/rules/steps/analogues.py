@@ -8,7 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from pipeline.errors import Unavailable
 from pipeline.instruments.security import Security
+from pipeline.market import rates
+from pipeline.market.credit import ratings_in_force
 from pipeline.maths.dates import DAYS_IN_YEAR
 from pipeline.maths.discounting import FlowArrays, macaulay_years
 from pipeline.maths.rounding import ONE, ZERO, round_float, round_to
@@ -16,15 +19,14 @@ from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained, Message
 from pipeline.records.market import RUB
 from pipeline.records.ratings import RANK, Scale
-from pipeline.records.tables.prices import PriceSource, VenueRow
-from pipeline.records.tables.securities import IssuerType, MainMarket
+from pipeline.records.tables.prices import PriceSource
+from pipeline.records.tables.securities import CouponKind, IssuerType, MainMarket
 from pipeline.records.wording import translatable
-from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Priced
+from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Priced, outside_price_remedy
 from pipeline.rules.context import PricingContext
-from pipeline.rules.services.credit import Borrower
-from pipeline.rules.services.trading import BidOffer
 from pipeline.rules.step import BONDS, Step, ValuationType
 from pipeline.rules.steps.discounting import held_within
+from pipeline.rules.steps.distress import declined_if_in_distress
 
 OTC_SOURCES = {MainMarket.RUSSIAN_OTC: PriceSource.NSD, MainMarket.INTERNATIONAL_OTC: PriceSource.BGN}
 NOT_RATED = "NR"
@@ -32,6 +34,7 @@ NOT_RATED = "NR"
 WIDENINGS = {translatable("duration"): 3, translatable("duration, rating"): 2}
 
 NO_ANALOGUES = Message("no_analogues", "The book lists no analogues of the bond.")
+ANALOGUE_UNUSABLE = Message("analogue_unusable", "A listed analogue cannot be used, and is left out.")
 TOO_FEW = Message("too_few_analogues", "Too few of the listed analogues are in the segment and have a usable yield.")
 AT_ANALOGUES_YIELD = Message("at_analogues_yield", "The payments are discounted at the analogues' yield.")
 
@@ -74,22 +77,24 @@ class AnalogueYield(Step):
 
     def price(self, security: Security, context: PricingContext) -> Answer:
         evidence, remedy = Evidence(), "List its analogues in analogues.csv; `fairnav analogues` proposes some."
+        if declined := declined_if_in_distress(security, context, evidence):
+            return declined._replace(remedy=outside_price_remedy(PriceSource.APPRAISER))
         if not context.book.analogues.latest(security.ids, context.on):
-            return Declined(NO_ANALOGUES, evidence, remedy)
+            return Declined(NO_ANALOGUES, evidence, remedy, was_stopped=True)
         evidence.add(facts.MAIN_MARKET, security.main_market)
         evidence.add(facts.SEGMENT, str(self.segment(context, security)))
-        analogues, widened = self.select(context, security, self.listed_analogues(context, security))
+        analogues, widened = self.select(context, security, evidence.use(self.listed_analogues(context, security)))
         for analogue in analogues:
             shown = f"{round_to(analogue.yield_pct, 4)} {analogue.weight}"
             evidence.add(facts.ANALOGUE_YIELD, shown, about=analogue.security.secid)
         if len(analogues) < self.min_analogues:
-            return Declined(TOO_FEW, evidence, remedy)
+            return Declined(TOO_FEW, evidence, remedy, was_stopped=True)
         if widened:
             evidence.add(facts.SEGMENT_WIDENED, widened)
         total_weight = sum((analogue.weight for analogue in analogues), ZERO)
         rate_pct = sum(analogue.yield_pct * analogue.weight for analogue in analogues) / total_weight
         evidence.add(facts.DISCOUNT_RATE_PCT, round_to(rate_pct, 8))
-        quote = evidence.use(self._quote(context, security))
+        quote = evidence.use(context.trading.main_quote(security))
 
         def conclude(present_values: Sequence[Decimal]) -> Priced:
             (present_value,) = present_values
@@ -99,13 +104,19 @@ class AnalogueYield(Step):
 
         return NeedsPresentValues(evidence.use(context.projections.of(security)).payments, [rate_pct], conclude)
 
-    def listed_analogues(self, context: PricingContext, bond: Security) -> list[Analogue]:
+    def listed_analogues(self, context: PricingContext, bond: Security) -> Explained[list[Analogue]]:
         """Those of the book's list that have a usable yield on the date."""
-        usable = []
+        evidence, usable = Evidence(), []
         for row in context.book.analogues.latest(bond.ids, context.on):
-            if analogue := self.analogue(context, context.securities.find(row.analogue), bond.main_market):
+            try:
+                analogue = self.analogue(context, context.securities.find(row.analogue), bond.main_market)
+            except Unavailable as error:
+                evidence.add(facts.ANALOGUE_LEFT_OUT, error.cause, about=row.analogue)
+                evidence.warn(ANALOGUE_UNUSABLE)
+                continue
+            if analogue:
                 usable.append(analogue)
-        return usable
+        return Explained(usable, evidence)
 
     def select(self, context: PricingContext, bond: Security, candidates: Iterable[Analogue]) -> Selection:
         """The candidates in the bond's segment. Only over the counter may a segment with too few be widened."""
@@ -119,9 +130,16 @@ class AnalogueYield(Step):
         return selection
 
     def analogue(self, context: PricingContext, security: Security, market: MainMarket) -> Analogue | None:
-        """The bond's yield and weight as that kind of market measures them, if it meets the market's threshold."""
+        """The bond's yield and weight as that kind of market measures them, if it meets the market's threshold.
+
+        Raises Unavailable for a bond whose yield is no guide to another's.
+        """
         if not security.is_bond or context.securities.bond(security).has_matured:
             return None
+        if context.credit.distress_of(security):
+            raise Unavailable("it is impaired or in default")
+        if security.coupon_kind is CouponKind.STRUCTURED or context.projections.is_note(security):
+            raise Unavailable("it is an investment or structured note")
         if market is MainMarket.MOEX:
             measured = self._on_moex(context, security)
         elif market is MainMarket.RUSSIAN_EXCHANGE:
@@ -132,16 +150,19 @@ class AnalogueYield(Step):
 
     def _on_moex(self, context: PricingContext, security: Security) -> tuple[Decimal, Decimal] | None:
         result = context.trading.result(security)
-        if not result or result.turnover < self.min_turnover_rub or not result.average_price:
+        if not (result and result.average_price and result.turnover):
             return None
-        # For a put bond the exchange's yield at the average price is not the effective yield to the put.
-        published_pct = None if result.put_date else result.average_yield_pct
-        return published_pct or context.projections.yield_from_quote_pct(
-            security, result.average_price
-        ), result.turnover
+        turnover_rub = rates.convert(context.market, result.turnover, result.currency, RUB, context.on)
+        if turnover_rub < self.min_turnover_rub:
+            return None
+        # The exchange's yield at the average price is not the effective yield to a put, and assumes no call.
+        ends_early = result.put_date or context.projections.horizon(security).value.event == "call"
+        if result.average_yield_pct and not ends_early:
+            return result.average_yield_pct, turnover_rub
+        return context.projections.yield_from_quote_pct(security, result.average_price), turnover_rub
 
     def _on_another_exchange(self, context: PricingContext, security: Security) -> tuple[Decimal, Decimal] | None:
-        row = _venue_row(context, security)
+        row = context.trading.venue_row(security)
         if not row or not row.volume or row.volume < self.min_volume:
             return None
         mid = (row.bid + row.offer) / 2 if row.bid and row.offer else None
@@ -150,30 +171,20 @@ class AnalogueYield(Step):
 
     def segment(self, context: PricingContext, security: Security) -> Segment:
         issuer = security.issuer_type
-        if issuer is IssuerType.BANK and security.currency == RUB and not security.foreign:
-            issuer = IssuerType.CORPORATE  # banks stand apart among eurobonds only
+        if security.is_bank:  # banks stand apart among eurobonds only
+            issuer = IssuerType.CORPORATE if security.currency == RUB and not security.foreign else IssuerType.BANK
         duration_band = bisect_left(self.duration_edges_days, _duration_days(context, security))
         return Segment(security.currency, issuer, self._rating_band(context, security), duration_band)
 
     def _rating_band(self, context: PricingContext, security: Security) -> str:
-        """The best band that any of its ratings reaches."""
-        ratings = context.credit.ratings(Borrower.of(security)).value
+        """The best band that any rating of its issuer reaches. The issue's own does not count."""
+        ratings = ratings_in_force(context.book, security.issuer_ids, context.on)
         for band, lowest in self.rating_bands.items():
             for row in ratings:
                 scale = context.parameters.spreads.same_scale.get(row.agency.scale, row.agency.scale)
                 if lowest.get(scale) in RANK and RANK[row.rating.letters or "D"] <= RANK[lowest[scale]]:
                     return band
         return NOT_RATED
-
-    def _quote(self, context: PricingContext, security: Security) -> Explained[BidOffer]:
-        if security.main_market is MainMarket.MOEX:
-            return context.trading.closing_quote(security)
-        evidence = Evidence()
-        if security.main_market is MainMarket.RUSSIAN_EXCHANGE and (row := _venue_row(context, security)):
-            evidence.add(facts.BID, row.bid)
-            evidence.add(facts.OFFER, row.offer)
-            return Explained(BidOffer(row.bid, row.offer), evidence)
-        return Explained(BidOffer(), evidence)
 
 
 def _over_the_counter(
@@ -192,8 +203,3 @@ def _duration_days(context: PricingContext, security: Security) -> Decimal:
     rate = float(context.curve.rate_pct(projection.term_years)) / 100
     (years,) = macaulay_years(FlowArrays.of([projection.payments]), np.array([rate]))
     return round_float(years * DAYS_IN_YEAR, 0)
-
-
-def _venue_row(context: PricingContext, security: Security) -> VenueRow | None:
-    rows = context.book.exchanges.known(security.ids, context.on, since=context.trading.last_day)
-    return max(rows, key=lambda row: (row.date, row.turnover, row.exchange), default=None)

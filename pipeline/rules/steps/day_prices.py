@@ -14,18 +14,25 @@ from pipeline.rules.steps.adequacy import if_adequate
 from pipeline.rules.steps.venues import evidence_of
 
 NO_RESULTS = Message("no_results", "MOEX has no results of the security for the day.")
+NOT_MAIN_MARKET = Message("not_main_market", "The book names another main market for the security.")
+UNTRADED = Message("untraded", "The security is not traded on an exchange, and the rules then allow no such price.")
 IMPAIRED = Message("impaired", "The bond is impaired.")
 
 
 class DayPrice(Step):
-    """A step that reads the security's row of the day's results, and declines if there is none."""
+    """A step that reads the security's row of the day's results, on its main Russian exchange."""
 
     type: ValuationType
 
     def price(self, security: Security, context: PricingContext) -> Answer:
-        if (result := context.trading.result(security)) is None:
-            return Declined(NO_RESULTS, Evidence())
+        if (result := self.result_of(security, context)) is None:
+            return Declined(
+                NOT_MAIN_MARKET if security.listed and not security.is_mainly_on_moex else NO_RESULTS, Evidence()
+            )
         return self.from_result(security, result, context, evidence_of(context, security, result))
+
+    def result_of(self, security: Security, context: PricingContext) -> DayResult | None:
+        return context.trading.main_result(security)
 
     def from_result(self, security: Security, result: DayResult, context: PricingContext, evidence: Evidence) -> Answer:
         raise NotImplementedError
@@ -35,16 +42,21 @@ class DayPrice(Step):
 
 
 class MarketPrice2(DayPrice):
-    """Type 2.A: a bond's P2 from a market that is not active, if it is adequate and the bond is not impaired."""
+    """Type 2.A: a bond's P2 from a market that is not active, if it is adequate."""
 
     method = "market_price_2"
     adequacy: bool = True
+    skips_impaired: bool = True
+
+    def result_of(self, security: Security, context: PricingContext) -> DayResult | None:
+        """Only MOEX has a P2, and at level 2 it need not be the main market."""
+        return context.trading.result(security)
 
     def from_result(self, security: Security, result: DayResult, context: PricingContext, evidence: Evidence) -> Answer:
         if result.market_price_2 is None:
             return Declined(Message("no_p2", "The day has no P2."), evidence)
         evidence.add(facts.CANDIDATE_PRICE, result.market_price_2, about=self.type)
-        if context.credit.is_impaired(security.all_ids):
+        if self.skips_impaired and context.credit.distress_of(security):
             return Declined(IMPAIRED, evidence)
         # A share's P2 is in roubles on every board.
         price = context.securities.price_from_quote(security, self.type, result.market_price_2, RUB)
@@ -76,7 +88,7 @@ class AveragePrice(DayPrice):
         evidence.add(facts.AVERAGE_PRICE, result.average_price)
         if result.average_price is None:
             return Declined(Message("no_average", "The day has no weighted average price."), evidence)
-        bid, offer = evidence.use(context.trading.closing_quote(security))
+        bid, offer = evidence.use(context.trading.main_quote(security))
         if bid is None or offer is None:
             return Declined(Message("one_sided", "The bid or the offer is missing."), evidence)
         if result.average_price < bid:
@@ -103,7 +115,7 @@ class BidInRange(DayPrice):
             return Declined(Message("no_trades", "The day has no trades."), evidence)
         evidence.add(facts.LOWEST_TRADE, result.low)
         evidence.add(facts.HIGHEST_TRADE, result.high)
-        bid = evidence.use(context.trading.closing_quote(security)).bid
+        bid = evidence.use(context.trading.main_quote(security)).bid
         if bid is None or not result.low <= bid <= result.high:
             return Declined(Message("no_bid_in_range", "There is no bid within the day's range of trades."), evidence)
         reason = Message("bid_in_range", "The bid lies within the day's range of trades.")

@@ -4,12 +4,11 @@ They work the earlier price out again from stored market data, by the steps that
 gives the same figure as if it had been valued every day.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
 from statistics import mean
-from typing import NamedTuple
 
 from pydantic import Field
 
@@ -21,29 +20,16 @@ from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.tables.securities import IssuerType, MainMarket
-from pipeline.rules.answers import Answer, Declined, Price, Priced
+from pipeline.rules.answers import Answer, Declined, Priced, outside_price_remedy
 from pipeline.rules.context import PricingContext
 from pipeline.rules.step import BONDS, EQUITIES, Step, ValuationType
 from pipeline.rules.steps.analogues import NO_ANALOGUES
+from pipeline.rules.steps.day_prices import UNTRADED
+from pipeline.rules.steps.distress import declined_if_in_distress
+from pipeline.rules.steps.look_back import EarlierPrice, last_price
 
 NO_RECENT_PRICE = Message("no_recent_price", "The security has had no observed price recently enough.")
 NOT_ON_MOEX = Message("not_on_moex", "MOEX is not the security's main market.")
-
-
-class EarlierPrice(NamedTuple):
-    day: date
-    price: Price
-
-    @property
-    def quoted(self) -> Decimal:
-        assert self.price.quoted is not None
-        return self.price.quoted
-
-    def add_to(self, evidence: Evidence) -> None:
-        evidence.add(facts.EARLIER_PRICE, self.quoted)
-        evidence.add(facts.EARLIER_PRICE_DATE, self.day)
-        evidence.add(facts.BASIS_TYPE, self.price.type)
-        evidence.rests_on.append(self.day)
 
 
 class LookBack(Step):
@@ -55,19 +41,6 @@ class LookBack(Step):
 
     def refers_to(self) -> Sequence[str]:
         return self.basis
-
-    def last_observed(
-        self, security: Security, context: PricingContext, earlier_days: Iterable[date], evidence: Evidence
-    ) -> EarlierPrice | None:
-        for day in sorted(earlier_days, reverse=True):
-            if day < (security.issue_date or date.min):
-                break
-            valuation = context.others.on_date(day).value(security, self.basis)
-            for warning in valuation.trail.warnings:
-                evidence.warn(warning)
-            if price := valuation.price_if_any():
-                return EarlierPrice(day, price)
-        return None
 
     def previous_value(self, security: Security, context: PricingContext) -> EarlierPrice:
         """The fair value on the previous working day, by the whole cascade."""
@@ -104,7 +77,7 @@ class IndexAdjustedShare(LookBack):
         if not security.listed:
             return Declined(NOT_ON_MOEX, evidence)
         earlier_days = context.trading.window(security, self.max_days + 1)[:-1]
-        if not (earlier := self.last_observed(security, context, earlier_days, evidence)):
+        if not (earlier := last_price(security, context, self.basis, earlier_days, evidence)):
             return Declined(NO_RECENT_PRICE, evidence)
         earlier.add_to(evidence)
         quoted = round_to(
@@ -138,27 +111,33 @@ class Capm(LookBack):
     beta_days: int = Field(ge=3, le=500)
     risk_free_term_years: Decimal = Field(gt=0)
     places: int = Field(ge=0, le=12)
+    min_returns: int = Field(default=10, ge=2)
+    index_by_security: dict[str, str] = Field(default_factory=dict)  # by ISIN or code; any other takes `index`
 
     def index_tickers(self) -> Sequence[str]:
-        return [self.index]
+        return [self.index, *self.index_by_security.values()]
 
     def price(self, security: Security, context: PricingContext) -> Answer:
         evidence = Evidence()
-        if not security.listed:
-            return Declined(NOT_ON_MOEX, evidence)
+        if not context.trading.is_traded(security):
+            return Declined(UNTRADED, evidence)
+        index = next(
+            (self.index_by_security[code] for code in security.ids if code in self.index_by_security), self.index
+        )
         earlier_days = context.market.working_days.last_days(context.on - DAY, self.max_days)
-        if not (observed := self.last_observed(security, context, earlier_days, evidence)):
+        if not (observed := last_price(security, context, self.basis, earlier_days, evidence)):
             return Declined(NO_RECENT_PRICE, evidence)
-        if (share_beta := self._beta(security, observed.price.currency, context, evidence)) is None:
-            return Declined(Message("no_beta", "There are too few closing prices for a beta."), evidence)
+        if (share_beta := self._beta(security, index, observed.price.currency, context, evidence)) is None:
+            reason = Message("no_beta", "There are too few closing prices for a beta.")
+            return Declined(reason, evidence, outside_price_remedy("nsd or appraiser"), was_stopped=True)
         previous = self.previous_value(security, context)
         previous.add_to(evidence)
-        then, now = self._index_close(context, previous.day), self._index_close(context, context.on)
+        then, now = self._index_close(context, index, previous.day), self._index_close(context, index, context.on)
         annual_pct = context.curve.rate_pct(self.risk_free_term_years)
         risk_free = annual_pct * (context.on - previous.day).days / (HUNDRED * DAYS_IN_YEAR)
         expected_return = risk_free + share_beta * (now / then - 1 - risk_free)
-        evidence.add(facts.INDEX_THEN, then, about=self.index)
-        evidence.add(facts.INDEX_NOW, now, about=self.index)
+        evidence.add(facts.INDEX_THEN, then, about=index)
+        evidence.add(facts.INDEX_NOW, now, about=index)
         evidence.add(facts.CURVE_RATE_PCT, annual_pct)
         evidence.add(facts.BETA, share_beta)
         quoted = round_to(previous.quoted * (1 + expected_return), self.places)
@@ -167,26 +146,31 @@ class Capm(LookBack):
             price, Message("capm", "The previous fair value is moved by its expected return (CAPM)."), evidence
         )
 
-    def _index_close(self, context: PricingContext, day: date) -> Decimal:
+    def _index_close(self, context: PricingContext, index: str, day: date) -> Decimal:
         """A day on which the exchange gave the index no value takes the last known."""
         for _ in range(self.beta_days):
             day = context.market.trading_days.on_or_before(day)
-            if (value := context.market.find_index(day, self.index)) and value.close:
+            if (value := context.market.find_index(day, index)) and value.close:
                 return value.close
             day -= DAY
-        raise Unavailable(f"MOEX has no recent value of the index {self.index}", "Name another in the rulebook.")
+        raise Unavailable(f"MOEX has no recent value of the index {index}", "Name another in the rulebook.")
 
-    def _beta(self, security: Security, currency: str, context: PricingContext, evidence: Evidence) -> Decimal | None:
+    def _beta(
+        self, security: Security, index: str, currency: str, context: PricingContext, evidence: Evidence
+    ) -> Decimal | None:
         """From the closes of one currency, though the main board may change from day to day."""
-        window = context.trading.market_of(security).last_days(context.on - DAY, self.beta_days)
+        calendar = context.trading.market_of(security) if security.is_mainly_on_moex else context.market.trading_days
+        window = calendar.last_days(context.on - DAY, self.beta_days)
         context.market.prepare(data.INDICES, window)
         closes = {}
         for day in window:
-            result = context.trading.result(security, day, currency)
+            result = context.trading.main_result(security, day, currency)
             if result and result.closing_price and result.volume:
                 closes[day] = result.closing_price
         evidence.add(facts.CLOSES_BEHIND_BETA, len(closes))
-        return beta(list(closes.values()), [self._index_close(context, day) for day in closes])
+        if len(closes) - 1 < self.min_returns:
+            return None
+        return beta(list(closes.values()), [self._index_close(context, index, day) for day in closes])
 
 
 class IndexAdjustedBond(LookBack):
@@ -203,8 +187,10 @@ class IndexAdjustedBond(LookBack):
         evidence = Evidence()
         if security.main_market is not MainMarket.MOEX or security.issuer_type not in self.indices:
             return Declined(NOT_ON_MOEX, evidence)
+        if declined := declined_if_in_distress(security, context, evidence):
+            return declined
         earlier_days = context.market.trading_days.last_days(context.on - DAY, self.max_days)
-        if not (earlier := self.last_observed(security, context, earlier_days, evidence)):
+        if not (earlier := last_price(security, context, self.basis, earlier_days, evidence)):
             return Declined(NO_RECENT_PRICE, evidence)
         earlier.add_to(evidence)
         factor = min(index_ratio(context, security, self.indices[security.issuer_type], earlier.day, evidence), ONE)
@@ -229,12 +215,17 @@ class AnalogueRatio(LookBack):
         evidence = Evidence()
         if not (listed := context.book.analogues.latest(security.ids, context.on)):
             return Declined(NO_ANALOGUES, evidence)
+        if declined := declined_if_in_distress(security, context, evidence):
+            return declined
         earlier_days = context.market.trading_days.last_days(context.on - DAY, self.max_days)
-        if not self.last_observed(security, context, earlier_days, evidence):
+        if not last_price(security, context, self.basis, earlier_days, evidence):
             return Declined(NO_RECENT_PRICE, evidence)
         day_before, ratios = context.others.on_date(context.market.working_days.before(context.on)), []
         for code in sorted(row.analogue for row in listed):
             analogue = context.securities.find(code)
+            if sign := context.credit.distress_of(analogue):
+                evidence.add(facts.ANALOGUE_LEFT_OUT, sign.text, about=code)
+                continue
             then = day_before.value(analogue, self.analogue_steps).price_if_any()
             now = context.others.value(analogue, self.analogue_steps).price_if_any()
             if then and now and then.quoted and now.quoted:

@@ -14,12 +14,21 @@ from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.market import CENTRE_PRICES
 from pipeline.records.tables.prices import NsdMethod, PriceRow, PriceSource
-from pipeline.rules.answers import Answer, Declined, Priced
+from pipeline.rules.answers import Answer, Declined, Priced, outside_price_remedy
 from pipeline.rules.context import PricingContext
 from pipeline.rules.step import ROUBLE_BONDS, Step, ValuationType
 from pipeline.rules.steps.adequacy import if_adequate
-from pipeline.rules.steps.day_prices import IMPAIRED
+from pipeline.rules.steps.day_prices import IMPAIRED, UNTRADED
+from pipeline.rules.steps.distress import declined_if_in_distress
 
+ALL_METHODS = (NsdMethod.MARKET, NsdMethod.DCF, NsdMethod.INDEX)
+METHOD_BLANK = Message(
+    "method_blank", "The NSD price is not used: the rules accept only some methods, and its own is blank."
+)
+METHOD_NOT_STATED = Message(
+    "method_not_stated",
+    "The rules accept only some of the NSD's methods, and prices.csv has no column to say which this is.",
+)
 METHOD_NOT_ACCEPTED = Message("method_not_accepted", "The rules do not accept the method behind the price.")
 
 
@@ -32,13 +41,16 @@ class OutsidePrice(Step):
     not_before: Literal["valuation_date", "last_trading_day", "max_age", "any_date"]
     max_age_months: int = Field(default=0, ge=0, le=1200)
     min_score: Decimal | None = None
-    nsd_methods: tuple[NsdMethod, ...] = tuple(NsdMethod)
+    nsd_methods: tuple[NsdMethod, ...] = ALL_METHODS
     skips_impaired: bool = False
+    traded_only: bool = False
     adequacy: bool = False
     needs_p2_within_days: int = Field(default=0, ge=0, le=250)
 
     def price(self, security: Security, context: PricingContext) -> Answer:
-        evidence, remedy = Evidence(), f"Give a current {self.source} price in prices.csv."
+        evidence, remedy = Evidence(), outside_price_remedy(self.source)
+        if self.traded_only and not (security.foreign or context.trading.is_traded(security)):
+            return Declined(UNTRADED, evidence)
         rows = [row for row in context.book.prices.known(security.ids, context.on) if row.source is self.source]
         if not rows:
             return Declined(Message("no_outside_price", "The book has no price from this source."), evidence, remedy)
@@ -49,7 +61,7 @@ class OutsidePrice(Step):
         if row.date < self._oldest_allowed(security, context):
             return Declined(Message("price_too_old", "The price is too old."), evidence, remedy)
         if objection := self._objection(row, security, context, evidence):
-            return Declined(objection, evidence)
+            return Declined(objection, evidence, "" if objection is IMPAIRED else remedy)
         if security.foreign and not security.is_bond and row.currency is None:
             raise Unavailable(
                 f"{row.origin}: the price of a foreign security has no currency", "Fill in the currency column."
@@ -79,10 +91,16 @@ class OutsidePrice(Step):
             evidence.add(facts.SCORE, row.score)
             if (row.score or 0) < self.min_score:
                 return Message("score_too_low", "The price's score is too low.")
-        if row.method and row.method not in self.nsd_methods:
-            evidence.add(facts.NSD_METHOD, row.method)
-            return METHOD_NOT_ACCEPTED
-        if self.skips_impaired and security.is_bond and context.credit.is_impaired(security.all_ids):
+        if row.source is PriceSource.NSD and security.is_bond and set(self.nsd_methods) != set(ALL_METHODS):
+            if row.method is None:
+                evidence.warn(METHOD_BLANK)
+                return METHOD_NOT_ACCEPTED
+            if row.method is NsdMethod.NOT_STATED:
+                evidence.warn(METHOD_NOT_STATED)
+            elif row.method not in self.nsd_methods:
+                evidence.add(facts.NSD_METHOD, row.method)
+                return METHOD_NOT_ACCEPTED
+        if self.skips_impaired and security.is_bond and context.credit.distress_of(security):
             return IMPAIRED
         return None
 
@@ -111,6 +129,9 @@ class PriceCentre(Step):
         evidence.add(facts.CENTRE_CORRIDOR, f"{row.low} {row.high}")
         if row.method not in self.methods:
             return Declined(METHOD_NOT_ACCEPTED, evidence)
+        # Only the first method is a market price. The others read a curve that healthy bonds have made.
+        if row.method != 1 and (declined := declined_if_in_distress(security, context, evidence)):
+            return declined
         price = context.securities.price_from_quote(security, self.type, row.price)
         if self.adequacy:
             return if_adequate(context, security, price, evidence)

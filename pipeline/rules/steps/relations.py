@@ -1,6 +1,7 @@
 """Securities with no price of their own yet: additional issues, receipts, conversions and placements."""
 
 from collections.abc import Collection, Sequence
+from itertools import count
 from typing import Literal
 
 from pydantic import Field
@@ -16,12 +17,14 @@ from pipeline.records.tables.securities import Relation, RelationRow
 from pipeline.rules.answers import Answer, Declined, Price, Priced
 from pipeline.rules.context import PricingContext
 from pipeline.rules.step import Step, ValuationType
+from pipeline.rules.steps.distress import declined_if_in_distress
 
 # For these the ratio is old securities to one new. For the other kinds it is new securities to one old.
 MULTIPLIED = (Relation.RECEIPT, Relation.CONSOLIDATION, Relation.MERGER)
 
 NO_RELATION = Message("no_relation", "The book shows no such origin of the security.")
 LAPSED = Message("method_lapsed", "The time allowed for this method has run out.")
+HAD_OWN_PRICE = Message("had_own_price", "The security has had a price of its own since, which ends this method.")
 SPIN_OFF = Message("spin_off", "Shares distributed in a spin-off are worth nothing.")
 FOLLOWS_SOURCE = Message("follows_source", "The price follows that of the source security.")
 SOURCE_UNPRICED = Message("source_unpriced", "The source security has no price.")
@@ -40,16 +43,48 @@ def _relation(
     return rows[-1]
 
 
+def _has_had_own_price(
+    context: PricingContext, security: Security, relation: RelationRow, search_days: int, evidence: Evidence
+) -> Message | None:
+    """Why the relation no longer gives the price: an exchange has priced the security since, or may have."""
+    if not search_days:
+        return None
+    traded = [
+        row.date
+        for row in context.book.exchanges.known(security.ids, context.on, relation.date)
+        if row.close and row.trades
+    ]
+    if relation.kind is not Relation.PLACEMENT:  # a placement price gives way only to an exchange's
+        traded += [row.date for row in context.book.prices.known(security.ids, context.on, relation.date)]
+    if security.listed and not traded:
+        calendar, day = context.market.trading_days, context.trading.last_day
+        for days_searched in count():
+            if (day := calendar.before(day)) < relation.date:
+                break
+            if days_searched == search_days:
+                return LAPSED
+            if (result := context.trading.result(security, day)) and result.closing_price and result.volume:
+                traded.append(day)
+                break
+    if not traded:
+        return None
+    evidence.add(facts.OWN_PRICE_DATE, max(traded))
+    return HAD_OWN_PRICE
+
+
 class RelatedSecurity(Step):
     """The source security's price by `source_steps` (all, if empty), scaled by the ratio.
 
     If the source has no such price, its fair value on the relation's date serves for `frozen_days`.
+    With `own_price_days`, the step ends once the security has had its own price. MOEX is searched for one over that
+    many trading days, and a listed security with an older relation counts as having had one.
     """
 
     method = "related_security"
     kinds: tuple[Relation, ...]
     source_steps: tuple[str, ...] = ()
     frozen_days: int = Field(default=0, ge=0)
+    own_price_days: int = Field(default=0, ge=0, le=250)
 
     def refers_to(self) -> Sequence[str]:
         return self.source_steps
@@ -58,6 +93,8 @@ class RelatedSecurity(Step):
         evidence = Evidence()
         if not (relation := _relation(context, security, self.kinds, evidence)):
             return Declined(NO_RELATION, evidence)
+        if ended := _has_had_own_price(context, security, relation, self.own_price_days, evidence):
+            return Declined(ended, evidence)
         if relation.source is None or relation.kind is Relation.DISTRIBUTION:
             return Priced(context.securities.price_from_quote(security, "3.R", ZERO), SPIN_OFF, evidence)
         source, reason = context.securities.find(relation.source), FOLLOWS_SOURCE
@@ -69,6 +106,10 @@ class RelatedSecurity(Step):
             evidence.rests_on.append(relation.date)
         if not (source_price := valuation.price_if_any()):
             return Declined(SOURCE_UNPRICED, evidence)
+        if not context.credit.distress_of(source) and (
+            declined := declined_if_in_distress(security, context, evidence)
+        ):
+            return declined
         evidence.include(valuation.attempts[-1].evidence)
         evidence.add(facts.SOURCE_PRICE, source_price.quoted, about=source.secid)
         evidence.add(facts.BASIS_TYPE, source_price.type)
@@ -117,6 +158,7 @@ class PlacementPrice(Step):
     max_days: int = Field(gt=0)
     counts: Literal["calendar_days", "working_days"]
     key_rate: Literal["none", "difference", "ratio"] = "none"
+    ends_with_own_price: bool = False
 
     def price(self, security: Security, context: PricingContext) -> Answer:
         evidence = Evidence()
@@ -130,6 +172,11 @@ class PlacementPrice(Step):
         evidence.add(facts.DAYS_SINCE_PLACEMENT, elapsed_days)
         if elapsed_days > self.max_days:
             return Declined(LAPSED, evidence)
+        search_days = (context.on - placement.date).days + 1 if self.ends_with_own_price else 0
+        if ended := _has_had_own_price(context, security, placement, search_days, evidence):
+            return Declined(ended, evidence)
+        if declined := declined_if_in_distress(security, context, evidence):
+            return declined
         evidence.add(facts.PLACEMENT_PRICE, placement.price)
         quoted = placement.price
         if self.key_rate != "none":

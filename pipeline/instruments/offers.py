@@ -1,0 +1,26 @@
+"""What a put or a call pays."""
+
+from collections.abc import Collection
+from decimal import Decimal
+
+from pipeline.maths.rounding import HUNDRED
+from pipeline.records.market import ScheduleEvent
+
+# The exchange gives an offer's price to two places.
+PRICE_STEP_PCT = Decimal("0.01")
+
+
+def price_pct_of_outstanding(offer: ScheduleEvent, face: Decimal, faces: Collection[Decimal]) -> Decimal:
+    """The exchange often gives an amortising bond's offer price in percent of the face at placement.
+
+    `face` is what is outstanding on the offer's date, and `faces` all that the bond has in its life.
+    """
+    price_pct, initial_face = offer.price_pct or HUNDRED, max(faces)
+    if not 0 < face < initial_face:
+        return price_pct
+    if offer.amount is not None and abs(offer.amount * HUNDRED / face - price_pct) <= PRICE_STEP_PCT:
+        return price_pct
+    # Par, written as the share of the face that was left when the offer was announced, or as that face itself.
+    if any(abs(left * HUNDRED / initial_face - price_pct) <= PRICE_STEP_PCT or left == price_pct for left in faces):
+        return HUNDRED
+    return min(price_pct, price_pct * initial_face / face, key=lambda reading: abs(reading - HUNDRED))
