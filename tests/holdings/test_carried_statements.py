@@ -54,3 +54,9 @@ def test_a_bill_dated_after_the_statement_is_owed_from_its_own_date(world):
     rows = f"{ON},audit,expense,300", f"{days(1)},post,expense,5"
     world.write("funds/f/payables", "date,id,kind,amount", *rows)
     assert world.fund("cash,account,,1000", **CARRIED).nav == 700
+
+
+def test_a_share_on_a_carried_statement_has_no_payments(world):
+    world.card("S")
+    world.trade("S", 100, 99, 101)
+    assert values(world.lines("security,S,3", **CARRIED)) == {"S": 300}

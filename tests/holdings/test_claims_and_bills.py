@@ -2,6 +2,7 @@
 
 import pytest
 
+from pipeline.errors import BookError
 from tests.rules.test_pension_savings import RULES, lender  # noqa: F401
 from tests.support.world import ON, D, days, pv, rounded
 
@@ -30,3 +31,17 @@ def test_the_bills_of_one_month_add_up_before_the_mean_is_taken(world):
     billed = (f"{day},post,expense,{amount},{day}" for day, amount in ((days(-60), 100), (days(-61), 200), (ON, 500)))
     world.write("funds/f/payables", "date,id,kind,amount,paid", *billed, f"{days(-1)},post,expense")
     assert world.fund().nav == -400  # December's 300 and February's 500
+
+
+def test_a_paid_bill_needs_its_amount(world):
+    world.write("funds/f/payables", "date,id,kind,amount,paid", f"{days(-5)},post,expense,,{ON}")
+    with pytest.raises(BookError, match="column amount"):
+        world.fund()
+
+
+@pytest.mark.usefixtures("lender")
+def test_a_receivable_is_discounted_from_the_rulebooks_shortest_term(world):
+    world.bank_rates("company_loans", m2025_12=19)
+    world.write("rulebooks/own.toml", f'extends = "{RULES}"', "steps.receivable.min_days = 200")
+    lines = world.lines(*(f"receivable,{term},,1000,RUB,,{days(term)},21" for term in (199, 200)), rulebook="own")
+    assert (lines["199"].value, lines["200"].value) == (1000, pv(21, {200: 1000}, 2))
