@@ -36,6 +36,10 @@ lint: .venv/dev
 translations: .venv/dev
 	$(BIN)/python -m pipeline.reports.extraction
 
+# Do the tests notice small changes to the valuation code? make mutants ARGS=pipeline/holdings/reserve.py
+mutants: .venv/mutants
+	$(BIN)/python -m benchmarks.mutants $(ARGS)
+
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
@@ -63,3 +67,8 @@ $(BIN)/python:
 	$(INSTALL) '.[airflow,dev]'
 	@$(COMPILE)
 	touch .venv/core .venv/airflow $@
+
+.venv/mutants: .venv/dev
+	@echo "Installing mutmut into .venv"
+	$(INSTALL) '.[mutants]'
+	touch $@
