@@ -26,7 +26,7 @@ GAPS = {
     "a schedule cut short": r"schedule stops|repayments add up|schedule leaves a face|no coupon running",
     "no accrued interest in the day's results": r"shows no accrued interest",
     "no official rate of the currency": r"has no \w+ rate",
-    "no earlier results, quotes or index": r"MOEX has no|results for|no closing quotes|indices for",
+    "no earlier results, quotes or index": r"MOEX has no|results for|no closing quotes|no order-book rows|indices for",
     "no Treasury or CDS figures": r"Treasury|CDS",
 }
 

@@ -72,14 +72,11 @@ def census_of_bonds() -> Iterator[str]:
 def floaters_and_linkers() -> Iterator[str]:
     """No quotes were recorded that day, so each market price stands in as its bond's bid and offer."""
     results = recorded_pricer(FEDERAL_DAY).market.batch(data.BOND_RESULTS, FEDERAL_DAY).rows
-    prices = {
-        row.secid: row.market_price_2
-        for row in results
-        if row.market_price_2 and row.secid.startswith("SU") and recorded.has_whole_schedule(row.secid)
-    }
+    federal = {row.secid: row.market_price_2 for row in results if row.secid.startswith("SU")}
+    prices = {secid: price for secid, price in federal.items() if price and recorded.has_whole_schedule(secid)}
     plain = recorded_pricer(FEDERAL_DAY)
     fixed_parts = plain.rules.floaters.basket_fixed_parts_pct
-    quotes = [f"{FEDERAL_DAY},{secid},{price},{price}" for secid, price in prices.items()]
+    quotes = [f"{FEDERAL_DAY},{secid},{price or ''},{price or ''}" for secid, price in federal.items()]
     formulas = [
         f"2014-01-01,{secid},ruonia,{fixed_parts.get(secid, 0)}" for secid in prices if secid.startswith("SU29")
     ]

@@ -63,9 +63,9 @@ def test_an_expected_redemption_that_has_come_is_no_horizon(world):
     assert world.flows() == PLAIN
 
 
-def test_a_put_just_inside_the_third_period_pays_no_interest_for_it(world):
+def test_a_put_just_inside_the_third_period_pays_interest_for_those_days(world):
     world.bond(count=5, events=[ScheduleEvent("put", days(671))])  # 14 days in, as in test_bonds
-    assert world.flows() == {292: 100, 657: 100, 671: 1000}
+    assert world.flows() == {292: 100, 657: 100, 671: D("1003.84")}  # 100 × 14 / 365
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,8 @@ def test_a_foreign_issuers_rouble_bond_goes_to_algorithm_2_when_moex_is_not_acti
 
 
 def test_russian_bonds_in_yuan_are_domestic(value):
-    federal, corporate = value("RU000A10DQA8", "pension-savings").price, value("RU000A1054W1", "naufor-2017").price
+    federal = value("RU000A10DQA8", "pension-savings").price
+    corporate = value("RU000A1054W1", "naufor-2017", quotes="date,id,bid,offer\n2026-02-16,RU000A1054W1,,").price
     assert [(price.type, price.quoted) for price in (federal, corporate)] == [
         ("1.A", D("102.152")),
         ("2.A", D("95.8697")),

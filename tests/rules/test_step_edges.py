@@ -79,7 +79,7 @@ def test_an_analogue_that_is_only_modelled_moves_no_price(world):
     world.write("analogues", "date,id,analogue", "2026-01-01,B,A")
     world.price("B", "nsd", 80, on=days(-3))
     world.trade("A", 100, on=days(-3), closing_price=None, bid=99, offer=101)
-    assert world.modelled(rulebook="model-3") == ("3.B", pv(16, PLAIN, 2))
+    assert "too recently for level 3" in world.refusal(rulebook="model-3")
 
 
 def test_a_conversion_follows_only_the_source_steps_that_the_rulebook_names(world):
