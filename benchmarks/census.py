@@ -108,8 +108,8 @@ def kind_of_bond(pricer: Pricer, security: Security) -> str:
     return f"RUB, {'federal ' if security.is_federal else ''}{security.coupon_kind}"
 
 
-def accruals(pricer: Pricer) -> dict[str, list[bool]]:
-    """By kind of bond, whether ours equals that of the exchange's snapshot, which runs to the settlement day.
+def accruals(pricer: Pricer) -> dict[str, Counter[str]]:
+    """By kind of bond, how often ours equals that of the exchange's snapshot, which runs to the settlement day.
 
     A rouble board shows a foreign bond's in roubles, so the commonest ratio of a currency is taken for its rate.
     """
@@ -127,8 +127,9 @@ def accruals(pricer: Pricer) -> dict[str, list[bool]]:
     for _, currency, ours, theirs in pairs:
         if ours:
             ratios[currency][round(theirs / float(ours), 4)] += 1
-    agreed = defaultdict(list)
+    agreed: dict[str, Counter[str]] = defaultdict(Counter)
     for kind, currency, ours, theirs in pairs:
         ((rate, _),) = ratios[currency].most_common(1)
-        agreed[kind].append(abs(theirs / rate - float(ours)) < 0.005)
+        gap = abs(theirs / rate - float(ours))
+        agreed[kind]["equal" if gap < 0.005 else "different" if theirs else "the exchange shows none"] += 1
     return dict(sorted(agreed.items()))

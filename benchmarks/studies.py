@@ -66,7 +66,7 @@ def census_of_bonds() -> Iterator[str]:
     feed = recorded.RecordedFeed(recorded_server().url)
     yield from census.valuations(lambda rulebook, files: feed.pricer(QUOTED_DAY, rulebook, files))
     for kind, agreed in census.accruals(feed.pricer(QUOTED_DAY)).items():
-        yield f"accrued interest, {kind}: {sum(agreed)} of {len(agreed)} equal the exchange's"
+        yield f"accrued interest, {kind}: {agreed.total()} bonds, {dict(agreed.most_common())}"
 
 
 def floaters_and_linkers() -> Iterator[str]:

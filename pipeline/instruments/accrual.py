@@ -45,7 +45,7 @@ def per_bond(amount: Decimal, face: Decimal) -> Decimal:
 def day_count_of(security: Security, coupon: Coupon, face: Decimal) -> DayCount:
     """Eurobonds and their replacements (замещающие облигации) count 30/360. No card says so, but a coupon shows it."""
     rate_pct, amount = coupon.rate_pct, coupon.amount
-    if (security.currency == RUB and not security.eurobond) or not rate_pct or not amount:
+    if (security.currency == RUB and security.is_federal) or not rate_pct or not amount:
         return DayCount.ACTUAL_365
 
     def gives_the_coupon(day_count: DayCount) -> bool:

@@ -49,6 +49,13 @@ def test_russian_bonds_in_yuan_are_domestic(value):
     ]
 
 
+def test_a_rouble_replacement_bond_accrues_30_360(replay):
+    securities = RecordedFeed(replay.url).pricer(ON).on_date(date(2026, 2, 17)).securities
+    bond = securities.bond(securities.find("RU000A1084Q0"))
+    bond.data_day = ON
+    assert bond.accrued == D("3347.15")  # the exchange's, for settlement that day
+
+
 def test_naufor_takes_eurobonds_as_over_the_counter(value):
     assert [attempt.step for attempt in value("XS2384174228", "naufor-2017").attempts] == [
         "matured",

@@ -125,7 +125,7 @@ def test_turnover_decides_where_a_volume_is_unknown_and_the_latest_day_comes_fir
     abroad(world, f"{days(-3)},F,East,USD,10,9000,9999,10,9.9,10.1", f"{ON},F,West,USD,10,5000,1,11,10.9,11.1")
     assert world.quoted("F") == ("1.A", 11)
     abroad(world, f"{days(-6)},F,East,USD,10,9000,9999,10,9.9,10.1")
-    assert "No exchange is an active market" in world.refusal("F")
+    assert "Give other exchanges' results" in world.refusal("F")
 
 
 def test_a_foreign_share_active_on_moex_is_priced_there_in_roubles(world):
