@@ -15,7 +15,14 @@ ALTER TABLE store.download
 
 ALTER TABLE store.download DISABLE TRIGGER append_only;
 UPDATE store.download SET is_correction = true, serves_from = lower(refreshed), affects_from = lower(refreshed)
-WHERE refreshed IS NOT NULL;
+WHERE refreshed IS NOT NULL
+  -- A series that had only grown corrected nothing.
+  AND (dataset NOT IN ('ruonia', 'key_rate') OR EXISTS (
+      WITH rate AS (
+          SELECT batch_id, day, rate_pct FROM market.ruonia UNION ALL SELECT batch_id, day, rate_pct FROM market.key_rate)
+      SELECT day, rate_pct FROM rate JOIN store.download AS earlier USING (batch_id)
+      WHERE (earlier.dataset, earlier.key) = (download.dataset, download.key) AND earlier.id < download.id
+      EXCEPT SELECT day, rate_pct FROM rate WHERE batch_id = download.batch_id));
 UPDATE store.download AS d
 SET is_correction = true, serves_from = '0001-01-01',
     affects_from = (
@@ -32,7 +39,6 @@ FROM (
 WHERE d.batch_id = first_read.batch_id AND NOT d.is_correction
   AND d.dataset IN ('calendar', 'ruonia', 'key_rate', 'bank_rates', 'treasury_yields');
 ALTER TABLE store.download ENABLE TRIGGER append_only;
-ALTER TABLE store.download DROP refreshed;
 CREATE INDEX ON store.download (id, affects_from) WHERE affects_from IS NOT NULL;
 
 -- The one rule of time. It runs with its owner's rights, so that a reader of the views needs none on the tables.
@@ -127,10 +133,20 @@ BEGIN
     END LOOP;
 END $$;
 
+CREATE INDEX download_by_time ON store.download (fetched_at, id);
+CREATE INDEX download_refreshed ON store.download (id) WHERE refreshed IS NOT NULL;
 INSERT INTO store.reading (
     fund, date, version_id, input_set, last_download_id, last_outcome_id, earlier_versions, navs_from,
     rests_on_navs_from, centre_day)
-SELECT v.fund, v.date, v.id, v.input_set, 0, last_run.id,
+SELECT v.fund, v.date, v.id, v.input_set,
+    -- Its last run saw what had been fetched by then, save terms that were refreshed for earlier dates alone.
+    least(
+        coalesce((
+            SELECT id FROM store.download WHERE fetched_at <= last_run.at ORDER BY fetched_at DESC, id DESC LIMIT 1), 0),
+        (SELECT min(d.id) - 1 FROM store.download AS d JOIN store.batch AS b USING (dataset, key)
+         WHERE d.dataset IN ('cards', 'schedules') AND d.refreshed IS NOT NULL AND upper(d.refreshed) <= v.date
+           AND b.id = ANY (s.batch_ids) AND b.id <> d.batch_id)),
+    last_run.id,
     -- A rerun that added no version read the NAVs of its own time.
     CASE WHEN v.navs_from IS NULL THEN '{}' ELSE ARRAY(
         SELECT DISTINCT ON (o.date) o.version_id FROM store.outcome AS o
@@ -141,8 +157,11 @@ SELECT v.fund, v.date, v.id, v.input_set, 0, last_run.id,
 FROM store.version AS v
 JOIN store.input_set AS s ON s.digest = v.input_set
 CROSS JOIN LATERAL (
-    SELECT max(id) AS id FROM store.outcome WHERE (fund, date, version_id) = (v.fund, v.date, v.id)) AS last_run
+    SELECT max(id) AS id, max(at) AS at FROM store.outcome
+    WHERE (fund, date, version_id) = (v.fund, v.date, v.id)) AS last_run
 ORDER BY v.id;
+DROP INDEX store.download_by_time, store.download_refreshed;
+ALTER TABLE store.download DROP refreshed;
 
 -- Each stored day of the price centre read the earlier days that were there when it last ran.
 CREATE TEMPORARY TABLE centre_run ON COMMIT DROP AS

@@ -39,7 +39,9 @@ def part_of_file(file_name: str) -> str | None:
 def of_shared_tables(book: Book, scope: BookScope, on: date) -> dict[str, str]:
     rows: dict[str, Iterable[BookRow]] = {
         "securities": [book.securities[code] for code in book.securities.keys() & scope.subjects],
-        "schedules": [row for code in book.schedules.keys() & scope.subjects for row in book.schedules[code]],
+        "schedules": [
+            row for code in book.schedules.keys() & scope.subjects for row in book.schedules[code] if row.exists(on)
+        ],
     }
     for name, table in book.dated_tables().items():
         if name in scope.windows:
@@ -59,6 +61,12 @@ def of_shared_tables(book: Book, scope: BookScope, on: date) -> dict[str, str]:
         # Any row of its own, even of a later month, makes the book's table replace the central bank's.
         texts["bank_rates"] += {f"{row.table} {row.currency}" for row in own}
     return {name: _digest(lines) for name, lines in texts.items() if lines}
+
+
+def with_quoted_bonds(book: Book, scope: BookScope, on: date) -> BookScope:
+    """The price centre's scope. Any bond that the book quotes or trades on the day can join it and move a curve."""
+    quoted = {row.id for table in (book.quotes, book.trades) for row in table.rows if row.date == on}
+    return scope._replace(subjects=scope.subjects | quoted)
 
 
 def of_fund(fund: Fund, rulebook: Rulebook, on: date) -> dict[str, str]:

@@ -11,6 +11,7 @@ from pipeline.progress import log
 
 if TYPE_CHECKING:  # both are slow to import, and --help needs neither
     from pipeline.settings import Settings
+    from pipeline.stages.history.standing import Standing
     from pipeline.warehouse.database import Transaction
 
 
@@ -56,6 +57,12 @@ def transaction() -> Iterator["Transaction"]:
 @contextmanager
 def published(fund: str | None, first: date, last: date) -> Iterator["Transaction"]:
     """As `transaction`, to read NAVs. They are first held against the book, and any that is in doubt gets a warning."""
+    with published_with_standing(fund, first, last) as (opened, _):
+        yield opened
+
+
+@contextmanager
+def published_with_standing(fund: str | None, first: date, last: date) -> Iterator[tuple["Transaction", "Standing"]]:
     from pipeline.reports.text import doubt_line
     from pipeline.stages.history.standing import open_standing
     from pipeline.warehouse import status
@@ -64,4 +71,4 @@ def published(fund: str | None, first: date, last: date) -> Iterator["Transactio
         for row in status.between(opened, fund, first, last):
             if row.is_in_doubt:
                 log.warning("%s", doubt_line(row))
-        yield opened
+        yield opened, standing

@@ -8,7 +8,7 @@ from pipeline.records.market import RateTable
 from pipeline.sources import cbr, treasury
 
 # A year's series only grows. A reader that finds it too short for its date has the feed fetch it again.
-GROWING_SERIES = Lifetime(good_until=for_ever)
+GROWING_SERIES = Lifetime(good_until=for_ever, grows=True)
 
 
 def _suite(*identifying_columns: str) -> Suite:

@@ -49,12 +49,8 @@ def from_exchange(batch: Batch[ScheduleEvent], issue_date: date | None) -> Sched
 
 def from_book(rows: Iterable[ScheduleRow], on: date) -> Schedule:
     """Before a row is known, an offer does not exist and a payment has a date but no figures."""
-    events = []
-    for row in sorted(rows, key=lambda row: row.date):
-        if not row.known_from or row.known_from <= on:
-            events.append(ScheduleEvent(row.event, row.date, row.start, row.amount, row.rate_pct, row.price_pct))
-        elif row.event not in OFFERS:
-            events.append(ScheduleEvent(row.event, row.date, row.start))
+    known = [row.as_known(on) for row in sorted(rows, key=lambda row: row.date) if row.exists(on)]
+    events = [ScheduleEvent(row.event, row.date, row.start, row.amount, row.rate_pct, row.price_pct) for row in known]
     return _sort_out(events, None)
 
 

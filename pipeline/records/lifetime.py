@@ -35,6 +35,8 @@ class Lifetime:
     shares_provisional: bool = True
     # Stored by a command of its own. It is never fetched on demand, not even by --refresh.
     captured_only: bool = False
+    # A series that gains a row a day. A refresh that only adds rows at its end corrects nothing.
+    grows: bool = False
 
 
 CAPTURED_ONLY = Lifetime(good_until=for_ever, captured_only=True)

@@ -156,6 +156,11 @@ def latest(transaction: Transaction, dataset: Dataset[Any], key: str) -> tuple[N
     return NewDownload(*download), fetched_at
 
 
+def all_batch_ids(transaction: Transaction, dataset: Dataset[Any], key: str) -> list[int]:
+    query = "SELECT DISTINCT batch_id FROM store.download WHERE dataset = :dataset AND key = :key"
+    return list(transaction.run(query, dataset=dataset.name, key=key).scalars())
+
+
 def stored_days(transaction: Transaction, dataset: Dataset[Any], first: date, last: date) -> list[date]:
     keys = transaction.run(
         """SELECT DISTINCT key FROM store.download

@@ -59,6 +59,20 @@ def test_a_revised_workbook_and_a_longer_series_leave_an_old_date_alone(unvalued
     assert "version 2" in unvalued.succeeds(f"{ONE_DAY}11 --fund small --refresh").stdout
 
 
+def test_a_refresh_of_a_series_that_has_only_grown_makes_nothing_stale(unvalued, market, set_clock):
+    deposit = ("id,bank,principal,rate_pct,start,end", "D,Bank,1000000,40,2026-01-20,2026-08-20")
+    unvalued.write("funds/fees/deposits.csv", *deposit)
+    unvalued.write("funds/small/deposits.csv", *deposit)
+    market.today = date(2026, 2, 12)
+    set_clock("2026-02-12T13:00")
+    unvalued.succeeds(f"{ONE_DAY}11")
+    market.today = date(2026, 2, 16)
+    set_clock("2026-02-17T13:00")
+    unvalued.succeeds(f"{ONE_DAY}11 --fund small --refresh")
+    assert unvalued.sql("SELECT count(*) FROM store.batch WHERE (dataset, key) = ('ruonia', '2026')") == [(2,)]
+    assert unvalued.sql("SELECT cause FROM fairnav.stale WHERE cause LIKE '%ruonia%'") == []
+
+
 def test_quotes_that_arrive_after_a_run_without_them_make_it_stale(funds):
     funds.succeeds("capture")
     assert statuses(funds, "small") == "clear clear clear stale"
@@ -102,6 +116,9 @@ def test_a_day_of_the_price_centre_that_comes_late_makes_the_days_after_it_stale
     assert navs(late, "small") == navs(clean, "small")[1:]
     assert late.rows("status --date 2026-02-16")[0]["status"] == "clear"
 
+    late.write("quotes.csv", "date,id,bid,offer", "2026-02-16,RU000NEWBOND,99,100")
+    assert late.rows("status --date 2026-02-16")[0]["status"] == "stale"
+    (late.book / "quotes.csv").unlink()
     late.write("price_centre.toml", "perpetual_years = 11")
     assert late.rows("status --date 2026-02-16")[0]["status"] == "stale"
     late.succeeds("run --stale")

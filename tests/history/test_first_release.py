@@ -2,7 +2,7 @@
 
 from pipeline import __version__
 from pipeline.holdings import reserve
-from tests.stages.test_centre_state import STORED, write_archived_book
+from tests.stages.test_centre_state import STORED, restored_without_upgrade, write_archived_book
 
 DATES = "--date 2026-02-13 --to 2026-02-16"
 
@@ -23,3 +23,21 @@ def test_its_untouched_dates_are_not_stale_and_a_correction_still_shows(install,
     differs = old.run("verify --fund bonds --date 2026-02-13")
     assert f"published by release 0.1.0, comes out differently in release {__version__}" in differs.stderr
     assert "annual rate, %" in differs.stdout or "accrued this year" in differs.stdout
+
+
+def test_a_download_that_its_last_run_saw_makes_nothing_stale_and_a_later_one_does(install):
+    def stale_after_a_correction(fetched_at):
+        old = restored_without_upgrade(install, "schema-0004.dump")
+        old.sql(
+            f"""WITH other AS (
+                    INSERT INTO store.batch
+                    SELECT (jsonb_populate_record(b, '{{"id": 100000, "digest": "other"}}')).* FROM store.batch AS b
+                    WHERE (dataset, key) = ('exchange_rates', '2026-02-16') RETURNING *)
+                INSERT INTO store.download (dataset, key, batch_id, fetched_at, good_until)
+                SELECT dataset, key, id, {fetched_at}, '9999-12-31' FROM other RETURNING id"""
+        )
+        old.succeeds("show nav --date 2026-02-16")
+        return old.sql("SELECT DISTINCT date::text FROM fairnav.stale")
+
+    assert stale_after_a_correction("(SELECT max(fetched_at) FROM store.download)") == []
+    assert stale_after_a_correction("now()") == [("2026-02-16",)]

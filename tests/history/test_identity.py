@@ -44,3 +44,28 @@ def test_a_copy_is_a_new_fund_and_cannot_claim_the_originals_id(funds):
     funds.edit("funds/copy/fund.toml", 'id = "small"', "")
     funds.succeeds(f"{LAST_DAY} --fund copy")
     assert [len(navs(funds, fund)) for fund in ("small", "copy")] == [4, 1]
+
+
+def test_a_folder_given_to_a_fund_of_another_name_and_size_is_refused(funds):
+    funds.succeeds("status --date 2026-02-16")
+    funds.edit("funds/small/fund.toml", "Fund small", "Its sister")
+    funds.write("funds/small/holdings.csv", "date,kind,id,quantity", "2026-02-17,units,,1")
+    assert "seems to be another fund" in funds.run("status --date 2026-02-16").stderr
+
+
+def test_a_renamed_fund_with_nothing_to_compare_is_asked_for_its_id(funds):
+    funds.succeeds("status --date 2026-02-16")
+    (funds.book / "funds/fees").rename(funds.book / "funds/income")
+    funds.edit("funds/income/fund.toml", "Fund fees", "A new name")
+    funds.write("funds/income/holdings.csv", "date,kind,id,quantity", "2026-02-17,units,,1")
+    assert 'put id = "fees"' in funds.run("status --date 2026-02-16").stderr
+
+
+def test_a_nav_is_not_signed_off_when_the_named_book_is_not_there(funds, tmp_path):
+    theirs, where = tmp_path / "theirs.csv", "--fund house --date 2026-02-16"
+    theirs.write_text("kind,id,value\nsecurity,PLOT,6400")
+    funds.succeeds(f"reconcile {theirs} {where}")
+    funds.book.rename(tmp_path / "elsewhere")
+    refused = funds.run(f"reconcile {theirs} {where}")
+    assert (refused.exit_code, "there is no book at" in refused.stdout) == (1, True)
+    assert "Not compared with the book" in funds.succeeds(f"show nav {where}").stderr

@@ -102,3 +102,9 @@ def test_money_received_settles_overdue_payments_in_turn(world):
     events += [(-4, "overdue"), (-3, "overdue"), (-2, "overdue"), (-1, "received,150")]
     # At no interest, the fund is owed the million less what it has received.
     assert valued(world, 0, end=None, events=events) == ("2.N", 999_850)
+
+
+def test_an_amount_noted_beside_an_extension_withdraws_nothing(world):
+    plain = valued(world, 14, events=[(-5, f"extension,,,{days(146)}")])
+    assert valued(world, 14, events=[(-5, f"extension,1000000,,{days(146)}")]) == plain
+    assert plain[1] > 1_000_000

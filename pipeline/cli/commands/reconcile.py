@@ -46,7 +46,7 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
 
     their_statement = read_statement(file, on)
     threshold = Decimal(str(threshold_pct))
-    with context.published(fund, on, on) as transaction:
+    with context.published_with_standing(fund, on, on) as (transaction, standing):
         published = versions.one(transaction, fund, on, version)
         nav = versions.nav_of(transaction, published)
     result = reconciliation.reconcile(nav, their_statement)
@@ -64,7 +64,7 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
         sentences.append(f"Not compared, since {file.name} does not state it: {'; '.join(result.not_stated)}.")
     if rows:
         sentences.append(materiality_line(threshold, any(row.material for row in rows)))
-    doubt = _doubt(published)
+    doubt = _doubt(published) or standing.why_not_vouched_for
     if doubt:
         sentences.append(f"{name} cannot be signed off: {doubt}.")
     elif result.agrees:

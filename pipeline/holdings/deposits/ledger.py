@@ -18,6 +18,7 @@ from pipeline.maths.rounding import HUNDRED, ZERO, round_money
 from pipeline.records.evidence import Flow
 
 PERIOD_MONTHS = {"monthly": 1, "quarterly": 3, "semiannual": 6, "annual": 12}
+MOVE_PRINCIPAL = (DepositEvent.TOP_UP, DepositEvent.WITHDRAWAL, DepositEvent.REPAYMENT)
 EVENTS_REMEDY = "Correct deposit_events.csv."
 
 
@@ -123,7 +124,7 @@ class Deposit:
             for row in self.events:
                 if row.date == day and row.event is DepositEvent.RATE and row.rate_pct is not None:
                     rate_pct = row.rate_pct
-                elif row.date == day and row.amount and row.event is not DepositEvent.RECEIVED:
+                elif row.date == day and row.amount and row.event in MOVE_PRINCIPAL:
                     repaid += -row.amount if row.event is DepositEvent.TOP_UP else row.amount
             if repaid > principal:
                 raise Unavailable(f"Deposit {self.contract.id} pays out more than it holds on {day}", EVENTS_REMEDY)

@@ -1,7 +1,8 @@
 """Who stands behind a holding, and how likely they are to pay."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 from pipeline.records.cells import CellError, Code, NotNegative, Party
 from pipeline.records.ratings import Agency, Grade
@@ -24,6 +25,9 @@ class GuarantorRow(DatedRow):
     unique = ("date", "id", "guarantor")
     guarantor: Party
     until: dt.date | None = None
+
+    def as_known(self, on: dt.date) -> Self:
+        return replace(self, until=None) if self.until and self.until >= on else self
 
 
 @dataclass(slots=True, kw_only=True)

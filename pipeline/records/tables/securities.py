@@ -1,8 +1,9 @@
 """What a security is, what it pays and how it came to be, where the exchange does not say or is wrong."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import StrEnum
+from typing import Self
 
 from pipeline.records.cells import BookRow, CellError, Code, Currency, NotNegative, Party, Positive
 from pipeline.records.market import EventKind
@@ -107,6 +108,15 @@ class ScheduleRow(BookRow):
             self.require("start", because="a coupon")
             if self.start and self.start >= self.date:
                 raise CellError(f"{self.start} is not before the coupon's date", "start")
+
+    def exists(self, on: dt.date) -> bool:
+        """An offer does not until it is known. A payment has its date from the start."""
+        return self.event not in (EventKind.PUT, EventKind.CALL) or (self.known_from or on) <= on
+
+    def as_known(self, on: dt.date) -> Self:
+        if self.known_from and self.known_from > on:
+            return replace(self, amount=None, rate_pct=None, price_pct=None, known_from=None)
+        return replace(self, known_from=None)
 
 
 class Relation(StrEnum):

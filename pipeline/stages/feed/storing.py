@@ -52,6 +52,8 @@ class BatchWriter:
                 CheckedBatch(key, rows, replies, results[key], good_until, lifetime.is_provisional(key, now))
             )
 
+        if purpose.is_correction and lifetime.grows and all(self._has_only_grown(dataset, batch) for batch in checked):
+            purpose = ROUTINE
         with self._warehouse.transaction() as transaction:
             batch_ids = batches.save(transaction, dataset, checked, now, purpose)
             if alongside:
@@ -70,6 +72,13 @@ class BatchWriter:
         if neighbours.has_neighbours(dataset):
             outcomes |= self._check_again(dataset, [batch for batch in checked if batch.is_usable(dataset)])
         return outcomes
+
+    def _has_only_grown(self, dataset: Dataset[Any], batch: CheckedBatch) -> bool:
+        with self._warehouse.transaction() as transaction:
+            batch_ids = stored_downloads.all_batch_ids(transaction, dataset, batch.key)
+        new_rows = sorted(batch.rows)
+        stored = [self._cache.get(dataset, batch_id).rows for batch_id in batch_ids]
+        return all(sorted(rows) == new_rows[: len(rows)] for rows in stored)
 
     def _check_again(self, dataset: Dataset[Any], new: Sequence[CheckedBatch]) -> dict[str, int]:
         """Repeat the checks that the new days can change. Gives the days that have a new batch for it."""

@@ -115,10 +115,12 @@ class BookChanges:
     def _differences(self, fund_id: str, stored: StoredReading, read: BookReading) -> list[str]:
         on = stored.date
         try:
-            now = digests.of_shared_tables(self._reader.book, read.scope, on)
+            book = self._reader.book
             if fund_id == PRICE_CENTRE:
+                now = digests.of_shared_tables(book, digests.with_quoted_bonds(book, read.scope, on), on)
                 now |= centre_settings_digest(self._reader)
             else:
+                now = digests.of_shared_tables(book, read.scope, on)
                 own = self._reader.fund(fund_id)
                 if not own.fund.settings.operates(on) or on not in self.working_days:
                     return [NOT_DUE]

@@ -63,6 +63,7 @@ class Identities:
             former = self._former_self(transaction, own, list(known.values()))
             if former:
                 funds.rename(transaction, former.fund, folder)
+                self._still_there.clear()
                 log.warning(
                     "%s is the fund that was in the folder %s. Its history has the new name.", folder, former.fund
                 )
@@ -83,7 +84,7 @@ class Identities:
             return True
         likeness = _likeness(transaction, own, seen)
         if seen.book == self._book:
-            return likeness is not Likeness.OTHER_HOLDINGS
+            return likeness is Likeness.SAME_STATEMENT
         if names_differ:
             return seen.book is None and likeness is Likeness.SAME_STATEMENT
         if likeness is Likeness.SAME_STATEMENT:
@@ -93,7 +94,7 @@ class Identities:
 
     def _former_self(self, transaction: Transaction, own: FundReader, known: list[SeenFund]) -> SeenFund | None:
         """The fund whose folder this one was before it was renamed."""
-        settings, found = own.fund.settings, []
+        settings, found, possible = own.fund.settings, [], []
         for seen in known:
             is_claimed = settings.id is not None and settings.id == (seen.identity or seen.fund)
             if self._is_still_there(transaction, seen):
@@ -105,6 +106,14 @@ class Identities:
                 return seen
             elif not (settings.id and seen.identity) and self._was_renamed(transaction, own, seen):
                 found.append(seen)
+            elif not settings.id and self._may_be_renamed(transaction, own, seen):
+                possible.append(seen)
+        if possible and not found:
+            raise FundClash(
+                f"funds/{own.fund.id} may be the fund {possible[0].fund} renamed, since they began on one day",
+                f'If so, put id = "{possible[0].identity or possible[0].fund}" at the top of its fund.toml. '
+                f'If not, put id = "{own.fund.id}".',
+            )
         if len(found) > 1:
             raise FundClash(
                 f"funds/{own.fund.id} looks like each of these funds renamed: {', '.join(seen.fund for seen in found)}",
@@ -118,6 +127,12 @@ class Identities:
             return likeness is not Likeness.OTHER_HOLDINGS
         is_same_book = seen.book in (self._book, None)
         return likeness is Likeness.SAME_STATEMENT and (is_same_book or not (name and seen.name))
+
+    def _may_be_renamed(self, transaction: Transaction, own: FundReader, seen: SeenFund) -> bool:
+        """A book that keeps only its new statements leaves nothing to compare."""
+        began_together = seen.first_day is not None and seen.first_day == own.fund.settings.first_day
+        is_same_book = seen.book == self._book
+        return began_together and is_same_book and _likeness(transaction, own, seen) is Likeness.NO_COMMON_DATE
 
     def _is_still_there(self, transaction: Transaction, seen: SeenFund) -> bool:
         if seen.fund not in self._still_there:

@@ -52,7 +52,7 @@ def statement_sha256(reader: BookReader, fund_id: str, statement_date: date) -> 
 
 
 def reading_of_centre(reader: BookReader, market: Market, last_download_id: int) -> Reading:
-    scope = market.reads.book_scope(())
+    scope = digests.with_quoted_bonds(reader.book, market.reads.book_scope(()), market.on)
     parts = digests.of_shared_tables(reader.book, scope, market.on) | centre_settings_digest(reader)
     book = BookReading(scope, parts, dict(market.reads.working_days))
     return Reading(market.reads.market_reading(scope.subjects), book, last_download_id)

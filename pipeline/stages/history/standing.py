@@ -29,6 +29,20 @@ class Standing:
         self._in_book = self._reader.fund_ids() if self._reader.has_funds else []
         self._folders = [folder for folder in self._in_book if fund in (None, folder)]
         self.clashes = self._changes.compare(self._folders, until) if self._folders else {}
+        self._book_path = settings.book
+
+    @property
+    def why_not_vouched_for(self) -> str | None:
+        """The book that was named cannot say whether the NAVs still hold. With none named, nobody expects it to."""
+        if self._book_path and not self._book_path.is_dir():
+            return f"there is no book at {self._book_path}"
+        return f"the book's {self._fund} seems to be another fund" if self._fund in self.clashes else None
+
+    @property
+    def why_not_compared(self) -> str | None:
+        if self._reader.has_funds and self._fund and not self._folders:
+            return f"the book has no fund {self._fund}"
+        return self.why_not_vouched_for
 
     def rows(self, first: date, last: date) -> list[StatusRow]:
         """One for each NAV that is due, and for each date that has been run."""
@@ -77,4 +91,6 @@ def open_standing(settings: Settings, fund: str | None, until: date) -> Iterator
             standing = Standing(settings, warehouse, fund, until)
         for clash in standing.clashes.values():
             log.warning("%s", clash)
+        if standing.why_not_compared and not standing.clashes:
+            log.warning("Not compared with the book: %s", standing.why_not_compared)
         yield standing
