@@ -117,7 +117,9 @@ class Valuation:
         """Why the last price that was at hand was turned down, or else why the first step that looked found none."""
         had_price = [attempt for attempt in self.attempts if attempt.evidence.all_of(facts.CANDIDATE_PRICE)]
         looked = [attempt for attempt in self.attempts if any(attempt.evidence)]
-        nearest = (had_price[-1:] or looked or self.attempts)[0]
+        mendable = {answer.reason for answer in self.declined if answer.remedy}
+        has_remedy = [attempt for attempt in self.attempts if attempt.reason in mendable]
+        nearest = (had_price[-1:] or looked or has_remedy or self.attempts)[0]
         return f"[{nearest.step}] {nearest.reason}"
 
     def price_if_any(self) -> Price | None:
