@@ -36,6 +36,10 @@ class Unavailable(FairnavError):
     """An input is missing or untrustworthy, so whatever needs it has no value."""
 
 
+class SourceDown(Unavailable):
+    """The source gave no usable reply."""
+
+
 class NotCaptured(Unavailable):
     """Quotes or trades that exist only on their day were not stored then."""
 

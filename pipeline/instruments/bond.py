@@ -11,6 +11,7 @@ from pipeline.errors import BrokenSchedule, CannotModel, Unavailable
 from pipeline.instruments import accrual
 from pipeline.instruments import schedule as schedules
 from pipeline.instruments.accrual import DayCount, interest
+from pipeline.instruments.default_board import DEFAULT_BOARDS, last_rows_before
 from pipeline.instruments.offers import price_pct_of_outstanding
 from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.instruments.security import Security
@@ -32,8 +33,8 @@ MATURITY_SLACK = 7 * DAY
 
 # The exchange shows no accrued interest once settlement falls on or after the coupon's date.
 SETTLEMENT_LAG = 4 * DAY
-# The boards of the «Д» sector, to which the exchange moves a bond in default.
-DEFAULT_BOARDS = ("TQRD", "TQUD")
+# A few like coupons can be set ahead. More are the exchange's filler.
+MOST_SET_AHEAD = 4
 
 TRADES_FLAT = Message("trades_flat", "The bond trades without accrued interest, so none is added.")
 BROKEN_SCHEDULE = Message(
@@ -134,15 +135,17 @@ class Bond:
     def _is_padded(self, coupons: Sequence[Coupon]) -> bool:
         """The exchange may fill all of a floater's future coupons with today's rate, which sets none of them."""
         rates_pct = [coupon.rate_pct for coupon in coupons if coupon.end > self.on]
-        return len(rates_pct) > 2 and rates_pct[0] is not None and len(set(rates_pct)) == 1
+        return len(rates_pct) > MOST_SET_AHEAD and rates_pct[0] is not None and len(set(rates_pct)) == 1
 
     @cached_property
     def _rows_of_the_day(self) -> Sequence[DayResult]:
         return self.market.bonds.all_boards(self.data_day, self.security.secid) if self.security.listed else ()
 
-    @property
+    @cached_property
     def is_on_default_board(self) -> bool:
-        return any(row.board in DEFAULT_BOARDS for row in self._rows_of_the_day)
+        """As the exchange last showed it. A suspension or maturity ends a bond's rows, but not its default."""
+        rows = self._rows_of_the_day or last_rows_before(self.market, self.security, self.data_day)
+        return any(row.board in DEFAULT_BOARDS for row in rows)
 
     def unindexed_face(self, day: date) -> Decimal:
         """The face at placement less what has been repaid up to and including `day`."""

@@ -14,7 +14,7 @@ from pipeline.instruments.bond import MATURITY_SLACK, Bond, Horizon
 from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR, term_years
 from pipeline.maths.discounting import Payments
-from pipeline.maths.rounding import HUNDRED, NO_MONEY, ZERO, round_money
+from pipeline.maths.rounding import HUNDRED, KOPECK, NO_MONEY, ZERO, round_money, round_to
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Flow, Message
 from pipeline.records.tables.securities import CouponKind
@@ -165,6 +165,9 @@ def _coupon_amount(
     bond: Bond, period: Coupon, paid: date, face: Decimal, forecast: Forecast, evidence: Evidence
 ) -> Decimal:
     """A period that a put cuts short pays the interest accrued by then."""
+    if period.amount is not None and _follows_dropped_repayment(bond, period):
+        scheduled_face = bond.unindexed_face(period.start)
+        return period.amount * face / scheduled_face * (paid - period.start).days / period.days
     if period.amount is not None and not bond.is_indexed:
         if paid == period.end:
             return period.amount
@@ -179,8 +182,25 @@ def _coupon_amount(
             return bond.accrued + bond.interest(face, rate_pct, bond.on, paid)
         return bond.interest(face, rate_pct, period.start, paid)
     evidence.warn(LAST_RATE_REPEATS)
-    evidence.add(facts.LAST_KNOWN_RATE_PCT, bond.last_known_rate_pct)
-    return bond.interest(face, bond.last_known_rate_pct, period.start, paid)
+    rate_pct = _running_rate_pct(bond)
+    evidence.add(facts.LAST_KNOWN_RATE_PCT, rate_pct)
+    return bond.interest(face, rate_pct, period.start, paid)
+
+
+def _follows_dropped_repayment(bond: Bond, period: Coupon) -> bool:
+    """Its scheduled amount is then on a smaller face than the one that the model leaves outstanding."""
+    are_dropped = bond.security.mortgage and not bond.conventions.mortgage_repayments_are_scheduled
+    return are_dropped and any(bond.on < paid.day <= period.start and paid.amount for paid in bond.repayments)
+
+
+def _running_rate_pct(bond: Bond) -> Decimal:
+    """The last rate that is set, unless the running coupon is not and is seen to accrue at another."""
+    rate_pct, running = bond.last_known_rate_pct, bond.running_coupon
+    if running is None or running.is_set or not bond.accrued:
+        return rate_pct
+    if abs(bond.accrued - bond.interest(bond.face, rate_pct, running.start, bond.on)) <= KOPECK:
+        return rate_pct
+    return round_to(bond.accrued * HUNDRED * DAYS_IN_YEAR / (bond.face * (bond.on - running.start).days), 2)
 
 
 def _indexation(

@@ -22,6 +22,8 @@ FOREIGN_STATE_NAME = re.compile(r"Казах|Беларус|РесБел|BLR-", 
 # Names are held with Latin letters in the place of their Cyrillic look-alikes.
 BANK = re.compile(f"{party_name('банк')}|BANK")
 STATES = (IssuerType.FEDERAL, IssuerType.FOREIGN_STATE, IssuerType.INTERNATIONAL)
+# The cards call these international financial organisations (МФО) corporate.
+INTERNATIONAL_NAME = re.compile("ЕАБР|МБЭС|МежИнБ")
 
 
 class AssetClass(StrEnum):
@@ -127,7 +129,10 @@ def resolve(market: Market, code: str) -> Security:
 
 def _with_legal_kind(security: Security) -> Security:
     """Whether it is foreign, and whether it is a eurobond, where the book does not say."""
-    if security.issuer_type is IssuerType.FOREIGN_STATE and "foreign" not in security.stated:
+    if (
+        security.issuer_type in (IssuerType.FOREIGN_STATE, IssuerType.INTERNATIONAL)
+        and "foreign" not in security.stated
+    ):
         security = replace(security, foreign=True)
     if not security.is_bond or "eurobond" in security.stated:
         return security
@@ -137,6 +142,8 @@ def _with_legal_kind(security: Security) -> Security:
 
 
 def _issuer_type(card: Card) -> IssuerType:
+    if card.kind == SecurityKind.BOND and INTERNATIONAL_NAME.match(card.name):
+        return IssuerType.INTERNATIONAL
     if card.kind == SecurityKind.BOND and card.issuer_inn is None and FOREIGN_STATE_NAME.match(card.name):
         return IssuerType.FOREIGN_STATE
     if card.issuer_type == IssuerType.FEDERAL and FOREIGN_INN.fullmatch(card.issuer_inn or ""):

@@ -11,7 +11,7 @@ import tenacity
 import urllib3
 
 from pipeline import __version__, clock
-from pipeline.errors import Unavailable
+from pipeline.errors import SourceDown, Unavailable
 from pipeline.progress import log
 from pipeline.settings import Settings
 from pipeline.sources import tls
@@ -48,10 +48,6 @@ class NoRows(BadReply):
 
 class TimedOut(BadReply):
     """The reply did not come, or did not end, in time."""
-
-
-class SourceDown(Unavailable):
-    """The source gave no usable reply."""
 
 
 class NotPublished(Unavailable):

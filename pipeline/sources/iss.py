@@ -5,7 +5,8 @@ from collections.abc import Callable, Mapping
 from decimal import Decimal
 from typing import Any, Generic, NamedTuple, TypeVar
 
-from pipeline.sources.http import BadReply, HttpClient, NoRows, SourceDown
+from pipeline.errors import SourceDown
+from pipeline.sources.http import BadReply, HttpClient, NoRows
 
 Item = TypeVar("Item")
 PAGE_ROWS = 100

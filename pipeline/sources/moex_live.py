@@ -3,11 +3,11 @@
 from datetime import date, time
 from typing import NamedTuple
 
-from pipeline.errors import Unavailable
+from pipeline.errors import SourceDown, Unavailable
 from pipeline.progress import log
 from pipeline.records.market import Quote, Trade
 from pipeline.sources import iss, values
-from pipeline.sources.http import HttpClient, NoRows, SourceDown
+from pipeline.sources.http import HttpClient, NoRows
 from pipeline.sources.moex_history import MAIN_SESSION, ORDER_BOOK_BOARDS
 
 TRADES_PER_PAGE = 5000

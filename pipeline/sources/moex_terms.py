@@ -4,9 +4,10 @@ import re
 from typing import NamedTuple
 from urllib.parse import quote
 
+from pipeline.errors import SourceDown
 from pipeline.records.market import Card, EventKind, ScheduleEvent
 from pipeline.sources import iss, values
-from pipeline.sources.http import BadReply, HttpClient, NoRows, NotPublished, SourceDown
+from pipeline.sources.http import BadReply, HttpClient, NoRows, NotPublished
 
 ISIN = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d")
 KINDS = {

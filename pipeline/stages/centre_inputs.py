@@ -7,13 +7,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pipeline.errors import BookError, NotCaptured, Unavailable
+from pipeline.errors import BookError, NotCaptured, SourceDown, Unavailable
 from pipeline.instruments.bond import Bond
 from pipeline.instruments.security import Security, is_unlisted, resolve
 from pipeline.market.view import Market
 from pipeline.nav.fund import security_codes
 from pipeline.records import market as data
-from pipeline.sources.http import SourceDown
 from pipeline.stages.history.inputs import ReadyFund
 from pipeline.stages.job import Job
 

@@ -104,3 +104,17 @@ def test_a_coupon_that_fell_due_with_no_amount_stops_a_carried_statement(world):
     world.trade("B", 100, 99.9, 100.1)
     (failure,) = world.fund("security,B,1", settings="carry_holdings_days = 3", stated=days(-3))
     assert "fell due, but its amount is not known" in failure.cause
+
+
+def test_a_mortgage_bond_that_keeps_its_face_keeps_its_coupons(world):
+    world.bond(count=3, mortgage=True)
+    rows = [f"B,coupon,{days(end)},{days(end - 365)},{paid}" for end, paid in ((292, 100), (657, 50), (1022, 10))]
+    rows += [f"B,repayment,{days(end)},,{paid}" for end, paid in ((292, 500), (657, 400), (1022, 100))]
+    world.write("schedules", "id,event,date,start,amount", *rows)
+    assert world.flows() == {292: 100, 657: 100, 1022: 1100}
+
+
+def test_an_unset_coupon_takes_the_rate_at_which_the_exchange_accrues_it(world):
+    world.bond(first=-438, count=3, unset_from=1)
+    world.listed("B", accrued=40)  # 20% for 73 days
+    assert world.flows() == {292: 200, 657: 1200}

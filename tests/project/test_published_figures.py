@@ -61,12 +61,13 @@ def test_accrued_interest_and_yields_equal_the_snapshots(replay):
 
 
 def test_the_specifications_worked_linker(replay):
+    """Worked again with unrounded faces, as the text says. Rounding each gives 1974.17 and 1214.4231."""
     pricer = RecordedFeed(replay.url).pricer(ON)
     valuation = pricer.value(pricer.securities.find("SU52003RMFS9"), ("dcf",))
     evidence = valuation.attempts[-1].evidence
-    assert (evidence.flows[0].interest, evidence.flows[-1].principal) == (D("19.58"), D("1974.17"))
+    assert (evidence.flows[0].interest, evidence.flows[-1].principal) == (D("19.58"), D("1974.16"))
     assert evidence.get(facts.DISCOUNT_RATE_PCT) == D("14.79")
-    assert (valuation.price.face, valuation.price.dirty) == (D("1538.79"), D("1214.4231"))
+    assert (valuation.price.face, valuation.price.dirty) == (D("1538.79"), D("1214.4176"))
     assert round(valuation.price.quoted, 2) == D("78.74")
 
 

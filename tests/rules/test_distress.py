@@ -11,6 +11,11 @@ SIGNS = {
     "its issuer judged": lambda world: world.judge("7700000001", "impaired"),
     "rated D": lambda world: world.rate("B", "D(RU)"),
     "its issuer rated RD by one agency": lambda world: world.rate("7700000001", "ruRD", agency="Эксперт РА"),
+    "rated D, then withdrawn": lambda world: world.write(
+        "ratings", "date,id,agency,rating", "2026-01-10,B,АКРА,D(RU)", "2026-01-12,B,АКРА,withdrawn"
+    ),
+    "its issuer's licence revoked": lambda world: world.judge("7700000001", "licence_revoked"),
+    "last seen on the default board": lambda world: world.listed("B", board="TQRD", on=weekdays_back(1)),
     "on the default board": lambda world: world.listed("B", board="TQRD"),
 }
 
@@ -46,6 +51,21 @@ def test_a_matured_bond_takes_its_appraisal(world):
     world.bond(first=-740)
     world.price("B", "appraiser", 40)
     assert world.quoted() == ("3.B", 40)
+
+
+@pytest.mark.parametrize(("appraised_days_ago", "received", "left"), [(60, 600, 380), (60, 1000, 0), (0, 600, 400)])
+def test_principal_that_has_come_is_not_in_the_appraisal_too(world, appraised_days_ago, received, left):
+    world.bond(first=-735)
+    world.price("B", "appraiser", 98, on=days(-appraised_days_ago))
+    world.judge("B", "principal_received", received, on=days(-1))
+    assert world.priced().dirty == left
+
+
+def test_a_new_rating_ends_a_default(world):
+    world.bond()
+    rows = ["2026-01-10,B,АКРА,D(RU)", "2026-01-12,B,АКРА,withdrawn", "2026-02-02,B,Эксперт РА,ruAA"]
+    world.write("ratings", "date,id,agency,rating", *rows)
+    assert world.modelled() == ("2.C", pv(12, PLAIN))
 
 
 def test_the_pension_rules_allow_an_untraded_bond_only_an_appraisal(world):

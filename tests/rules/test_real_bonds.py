@@ -56,6 +56,23 @@ def test_a_rouble_replacement_bond_accrues_30_360(replay):
     assert bond.accrued == D("3347.15")  # the exchange's, for settlement that day
 
 
+@pytest.mark.parametrize("rulebook", ["lider-2021", "naufor-2017", "pension-savings"])
+def test_an_international_organisations_rouble_bond_is_no_russian_corporate(value, rulebook):
+    assert (
+        value("RU000A104TQ2", rulebook, prices="date,id,source,price\n2026-02-16,RU000A104TQ2,bgn,99").price.quoted
+        == 99
+    )
+
+
+@pytest.mark.parametrize("secid", ["RU000A108C41", "RU000A10DBR4"])
+def test_a_note_with_some_real_coupon_is_not_modelled(value, secid):
+    assert "investment note" in value(secid, "naufor-2017").error.cause
+
+
+def test_a_banks_bond_without_coupons_is_modelled_with_a_warning(value):
+    assert "may_be_note" in [warning.key for warning in value("RU000A109YT5", "naufor-2017").trail.evidence.warnings]
+
+
 def test_naufor_takes_eurobonds_as_over_the_counter(value):
     assert [attempt.step for attempt in value("XS2384174228", "naufor-2017").attempts] == [
         "matured",

@@ -11,10 +11,10 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import pytest
 import requests
 
-from pipeline.errors import UsageError
+from pipeline.errors import SourceDown, UsageError
 from pipeline.settings import Settings
 from pipeline.sources import http
-from pipeline.sources.http import HttpClient, NoRows, NotPublished, SourceDown
+from pipeline.sources.http import HttpClient, NoRows, NotPublished
 
 GOOD = (200, {}, b'{"answer": 42}')
 

@@ -15,6 +15,7 @@ from pathlib import Path
 import pytest
 
 from pipeline.datasets.catalogue import lifetime_of
+from pipeline.demo.book import SECID
 from pipeline.maths.dates import MOSCOW
 from pipeline.records import market as data
 from pipeline.warehouse import batches, downloads, embedded, publication
@@ -207,6 +208,10 @@ def test_backup_and_restore(install, small, tmp_path):
     assert "version 2, published" in copy.succeeds(RUN).stdout
 
 
+# Release 0.1.0 rounded each indexed face, left out the interest up to a put, and put a judged premium at level 2.
+CORRECTED_SINCE = {"schema-0004.dump": {SECID[name] for name in ("linker D", "linker E", "put", "subordinated")}}
+
+
 @pytest.mark.parametrize("dump", sorted(STORED.glob("*.dump")), ids=lambda path: path.name)
 def test_a_warehouse_of_an_earlier_release_opens_whole(install, dump):
     installation = install("http://127.0.0.1:9", template="template1")
@@ -216,9 +221,10 @@ def test_a_warehouse_of_an_earlier_release_opens_whole(install, dump):
     assert [",".join(row[name] for name in stored[0].split(",")) for row in shown] == stored[1:]
     # Recomputing reads that release's book, rulebooks and market rows with today's code.
     for fund, day, version in installation.sql("SELECT fund, date, version FROM fairnav.nav_versions"):
-        assert (
-            "the same figures" in installation.succeeds(f"verify --fund {fund} --date {day} --version {version}").stdout
-        )
+        verified = installation.run(f"verify --fund {fund} --date {day} --version {version}")
+        differing = {line.split()[1] for line in verified.stdout.splitlines() if line.startswith("security ")}
+        assert differing <= CORRECTED_SINCE.get(dump.name, set())
+        assert ("comes out differently" if differing else "the same figures") in verified.output
     assert installation.sql("SELECT version_num FROM store.alembic_version") == [(revisions()[-1],)]
 
 

@@ -7,13 +7,12 @@ from typing import NamedTuple, Self
 
 from pipeline.errors import Unavailable, suggestion
 from pipeline.instruments.security import Security
-from pipeline.market.credit import ratings_by_role, ratings_in_force
+from pipeline.market.credit import is_rated_in_default, ratings_by_role
 from pipeline.market.spreads import Spreads
 from pipeline.maths.rounding import ZERO
 from pipeline.records import facts
 from pipeline.records.book import Book
 from pipeline.records.evidence import Evidence, Explained, Message
-from pipeline.records.ratings import DEFAULT_LETTERS
 from pipeline.records.tables.credit import RatingRow
 from pipeline.records.tables.judgements import Judgement, JudgementRow
 from pipeline.rules.parameters import Parameters
@@ -21,6 +20,7 @@ from pipeline.rules.services.securities import Securities
 
 JUDGED_IMPAIRED = Message("judged_impaired", "The manager judges it impaired.")
 RATED_IN_DEFAULT = Message("rated_in_default", "An agency rates it in default.")
+LICENCE_REVOKED = Message("issuer_licence_revoked", "Its issuer has lost its licence.")
 ON_DEFAULT_BOARD = Message("on_default_board", "The exchange has moved it to a board for bonds in default.")
 
 
@@ -63,13 +63,15 @@ class Credit:
         if self._judgement(borrower, Judgement.IMPAIRED):
             return JUDGED_IMPAIRED
         for ids in (borrower.ids, borrower.issuer_ids):
-            if any(row.rating.letters in DEFAULT_LETTERS for row in ratings_in_force(self._book, ids, self._on)):
+            if is_rated_in_default(self._book, ids, self._on):
                 return RATED_IN_DEFAULT
         return None
 
     def distress_of(self, security: Security) -> Message | None:
         if sign := self.distress(Borrower.of(security)):
             return sign
+        if self._judgement(Borrower.of(security), Judgement.LICENCE_REVOKED):
+            return LICENCE_REVOKED
         return ON_DEFAULT_BOARD if security.is_bond and self._securities.bond(security).is_on_default_board else None
 
     def ratings(self, borrower: Borrower) -> Explained[list[RatingRow]]:

@@ -14,11 +14,17 @@ from pipeline.maths.dates import add_months
 from pipeline.maths.discounting import FlowArrays, Payments, yields_from_pv
 from pipeline.maths.rounding import HUNDRED, round_float
 from pipeline.records import facts
-from pipeline.records.evidence import Evidence, Explained
+from pipeline.records.evidence import Evidence, Explained, Message
 from pipeline.records.tables.securities import CouponKind
 from pipeline.rules.services.forecasts import BondForecast
 from pipeline.rules.services.outlook import Outlook
 from pipeline.rules.services.securities import Securities
+
+# Sberbank's investment notes have it in their names.
+NOTE_MARK = "ИОС"
+MAY_BE_NOTE = Message(
+    "may_be_note", "A bank's bond without coupons is taken for a discount bond. If it is a note, give an appraisal."
+)
 
 
 class Projection(NamedTuple):
@@ -47,16 +53,19 @@ class Projections:
         return Explained(horizon, evidence)
 
     def is_note(self, security: Security) -> bool:
-        """The exchange labels investment notes (инвестиционные облигации) as fixed. Only their coupon tells."""
+        """The exchange labels investment notes (инвестиционные облигации) as fixed. Their coupon or name tells."""
         bond = self._securities.bond(security)
         if security.coupon_kind is not CouponKind.FIXED or "coupon_kind" in security.stated or bond.book_schedule:
             return False
+        if NOTE_MARK in security.name:
+            return True
         end = bond.horizon.day if bond.horizon else date.max
         # A coupon that is not set repeats the last one that is.
         known = [coupon for coupon in bond.coupons if coupon.start < end and coupon.is_set]
         counted = [coupon for coupon in known if coupon.end > bond.on] or known[-1:]
+        # A note may show a guaranteed income in its last coupon.
         return bool(counted) and all(
-            bond.rate_pct_of(coupon) <= self._parameters.bonds.token_coupon_pct for coupon in counted
+            bond.rate_pct_of(coupon) <= self._parameters.bonds.token_coupon_pct for coupon in counted[:-1] or counted
         )
 
     def of(self, security: Security) -> Explained[Projection]:
@@ -70,9 +79,11 @@ class Projections:
         horizon = evidence.use(self.horizon(security))
         if self.is_note(security):
             raise CannotModel(
-                "Its coupon is a token one, as of a bank's investment note, whose real income MOEX does not publish",
+                "Its token coupon or its name marks an investment note, whose real income MOEX does not publish",
                 "Give an appraisal in prices.csv. If it pays nothing more, set coupon_kind to fixed in securities.csv.",
             )
+        if security.is_bank and not (bond.coupons or bond.book_schedule or "coupon_kind" in security.stated):
+            evidence.warn(MAY_BE_NOTE)
         if security.mortgage:
             evidence.assume(self._parameters.assumed_at("bonds.mortgage_repayments"))
         term_years = weighted_term_years(bond, horizon, self._parameters.bonds.term_weights == "initial_face")

@@ -35,6 +35,9 @@ APPRAISAL_FIRST = Message(
 )
 MATURED_ESTIMATED = Message("matured_estimated", "The bond has matured, and an outside estimate of it is used.")
 ESTIMATE_BEFORE_MATURITY = Message("estimate_before_maturity", "The estimate was made before the bond matured.")
+SPREAD_IN_DISTRESS = Message(
+    "spread_in_distress", "The bond is impaired or in default. Does the manager's spread allow for that?"
+)
 RECENT_LEVEL_2 = Message(
     "recent_level_2", "The bond has had a level 1 or 2 price too recently for level 3, and has none today."
 )
@@ -58,7 +61,10 @@ def held_within(quote: BidOffer, modelled: Priced, security: Security, context: 
 def _unless_expert_spread(security: Security, context: PricingContext, evidence: Evidence) -> Declined | None:
     """A bond in distress is discounted at the manager's own spread, or not at all."""
     declined = declined_if_in_distress(security, context, evidence)
-    return None if declined and context.credit.expert_spread(Borrower.of(security)) else declined
+    if declined and context.credit.expert_spread(Borrower.of(security)):
+        evidence.warn(SPREAD_IN_DISTRESS)
+        return None
+    return declined
 
 
 class Matured(Step):
@@ -82,15 +88,6 @@ class Matured(Step):
         evidence.add(facts.MATURITY, security.maturity)
         if sign := context.credit.distress_of(security):
             evidence.add(facts.DISTRESS, sign)
-        outside = context.others.value(security, self.if_impaired) if self.if_impaired else None
-        if outside and (estimate := outside.price_if_any()):
-            evidence.include(outside.attempts[-1].evidence)
-            evidence.rests_on += outside.attempts[-1].evidence.rests_on
-            if (evidence.get(facts.PRICE_DATE) or context.on) < security.maturity:
-                evidence.warn(ESTIMATE_BEFORE_MATURITY)
-            return Priced(estimate, MATURED_ESTIMATED, evidence)
-        if sign:
-            raise Unavailable("The bond has matured, and is impaired or in default", "Give an appraisal in prices.csv.")
         due = bond.face
         if received := context.book.judgement(security.ids, context.on, Judgement.PRINCIPAL_RECEIVED):
             evidence.add(facts.PRINCIPAL_RECEIVED, received.value)
@@ -98,6 +95,21 @@ class Matured(Step):
             if due < 0:
                 cause = f"{received.origin}: more is received than the {bond.face} that was due"
                 raise Unavailable(cause, "Correct the row.")
+        outside = context.others.value(security, self.if_impaired) if self.if_impaired and due else None
+        if outside and (estimate := outside.price_if_any()):
+            evidence.include(outside.attempts[-1].evidence)
+            evidence.rests_on += outside.attempts[-1].evidence.rests_on
+            estimated_on = evidence.get(facts.PRICE_DATE) or context.on
+            if estimated_on < security.maturity:
+                evidence.warn(ESTIMATE_BEFORE_MATURITY)
+            if received:
+                # An estimate from before a payment includes it, and none can exceed what is still due.
+                included = bond.face - due if estimated_on < received.date else ZERO
+                clean = min(max(estimate.clean - included, ZERO), due)
+                estimate = estimate._replace(clean=clean, quoted=round_to(clean * HUNDRED / bond.face, 4))
+            return Priced(estimate, MATURED_ESTIMATED, evidence)
+        if sign and due:
+            raise Unavailable("The bond has matured, and is impaired or in default", "Give an appraisal in prices.csv.")
         if security.maturity < context.market.working_days.before(context.on) - DAY:
             evidence.warn(
                 Message("held_past_maturity", "The bond is still held days after its maturity. Is it impaired?")

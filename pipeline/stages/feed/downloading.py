@@ -4,10 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 from pipeline.datasets.fetcher import Download, Fetcher
-from pipeline.errors import Unavailable
+from pipeline.errors import SourceDown, Unavailable
 from pipeline.records.market import Dataset
 from pipeline.sources.clients import Sources
-from pipeline.sources.http import SourceDown
 
 FAILURES_TO_GIVE_UP = 3
 
