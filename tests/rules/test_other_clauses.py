@@ -33,7 +33,9 @@ def test_so_are_those_of_a_download_made_by_the_date_unless_they_only_repeat_tod
     world.first_seen = ON
     assert world.flows(rulebook="naufor-2017") == {292: 100, 657: 100, 1022: 1150}
     world.bond(count=3, coupon_kind="floating", benchmark="RREFKEYR", benchmark_margin_pct=D(5))
-    assert world.flows(rulebook="naufor-2017") == {292: 100, 657: 150, 1022: 1150}
+    assert world.flows(rulebook="naufor-2017") == {292: 100, 657: 100, 1022: 1100}
+    world.bond(count=5, coupon_kind="floating", benchmark="RREFKEYR", benchmark_margin_pct=D(5))
+    assert world.flows(rulebook="naufor-2017") == {292: 100, 657: 150, 1022: 150, 1387: 150, 1752: 1150}
 
 
 def test_only_lider_drops_a_mortgage_bonds_scheduled_repayments(world):
