@@ -40,6 +40,12 @@ TRADES_FLAT = Message("trades_flat", "The bond trades without accrued interest, 
 BROKEN_SCHEDULE = Message(
     "broken_schedule", "The schedule is faulty, so the exchange's own figures for the day are used."
 )
+PUT_NOT_IN_BOOK = Message(
+    "put_not_in_book", "The exchange shows a put, but the bond's rows in schedules.csv have none."
+)
+OFFER_TAKEN_FOR_CALL = Message(
+    "offer_taken_for_call", "The bond is callable, so its offer is taken for a call. If it is a put, give the schedule."
+)
 FACE_OF_LAST_DAY = Message("face_of_last_day", "The indexed face is that of the last trading day.")
 COUPON_NOT_SET = Message("coupon_not_set", "The running coupon is not set, so it accrues at the last known rate.")
 ACCRUED_CARRIED = Message(
@@ -181,7 +187,9 @@ class Bond:
         """Raises BrokenSchedule unless the schedule gives the face that the exchange shows."""
         face = self.unindexed_face(self.on)
         shown = self.result.face if self.result else None
-        if shown and shown != face and not self.book_schedule and shown not in self._faces_around():
+        if self.book_schedule:
+            self._require_whole_book_schedule(face, shown)
+        elif shown and shown != face and shown not in self._faces_around():
             raise BrokenSchedule(
                 f"The schedule leaves a face of {face}, but MOEX results for {self.data_day} show {shown}",
                 SCHEDULE_REMEDY,
@@ -189,6 +197,18 @@ class Bond:
         if face <= 0:
             raise BrokenSchedule(f"The schedule repays the whole face by {self.on}, before maturity", SCHEDULE_REMEDY)
         return face
+
+    def _require_whole_book_schedule(self, face: Decimal, shown: Decimal | None) -> None:
+        """Rows that leave out the past repayments would bring back the face at placement."""
+        to_come = [repayment.amount for repayment in self.repayments if repayment.day > self.on]
+        repaid = sum((amount or ZERO for amount in to_come), ZERO)
+        if repaid == face:
+            return
+        remedy = "Give all its repayments in schedules.csv, the past ones too: the rows replace the exchange's."
+        if shown and shown != face and shown not in self._faces_around():
+            raise BrokenSchedule(f"schedules.csv leaves a face of {face}, but MOEX results show {shown}", remedy)
+        if not shown and to_come and all(to_come) and not self.security.mortgage:
+            raise BrokenSchedule(f"The future repayments add up to {repaid}, but the face is {face}", remedy)
 
     def require_sound_face(self) -> None:
         """For a projection, which cannot stand on the exchange's face alone."""
@@ -318,7 +338,7 @@ class Bond:
     def _accrued_outside_any_period(self) -> Decimal:
         """Nothing, as for a zero-coupon bond, unless the exchange shows that the schedule has lost a period."""
         is_coupon_date = any(self.data_day <= coupon.end <= self.on for coupon in self.coupons)
-        if self.result and self.result.accrued and not (self.book_schedule or self.has_matured or is_coupon_date):
+        if self.result and self.result.accrued and not (self.has_matured or is_coupon_date):
             fault = BrokenSchedule(f"The schedule has no coupon running on {self.on}", SCHEDULE_REMEDY)
             return self._accrued_without_schedule(fault)
         return NO_MONEY
@@ -384,11 +404,15 @@ class Bond:
         if not self.book_schedule:
             put_date, call_date = (self.result.put_date, self.result.call_date) if self.result else (None, None)
             if self.security.callable:
+                if not put_date and not call_date and any(day > self.on for day in puts):
+                    self.evidence.warn(OFFER_TAKEN_FOR_CALL)
                 puts, calls = set(), calls | puts
             if call_date:
                 puts, calls = puts - {call_date}, calls | {call_date}
             if put_date:
                 puts.add(put_date)
+        elif self.result and self.result.put_date and not any(day > self.on for day in puts):
+            self.evidence.warn(PUT_NOT_IN_BOOK)
         judgements = self.market.book.judgements.known(self.security.ids, self.on)
         ignored = {row.on for row in judgements if row.kind is Judgement.IGNORE_OFFER}
         end = self.security.maturity or date.max

@@ -115,6 +115,8 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, evidence: Evidence
     for day in days:
         period, repaid = coupon_days.get(day), shares.get(day)
         face = index(day, outstanding) if index else outstanding
+        if period and not index:
+            face += _mean_repaid_within(period, day, shares)
         coupon = round_money(_coupon_amount(bond, period, day, face, forecast, evidence)) if period else NO_MONEY
         principal = NO_MONEY
         if repaid:
@@ -126,6 +128,12 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, evidence: Evidence
             principal, outstanding = round_money(principal), outstanding - repaid
         flows.append(Flow(day, coupon, principal))
     return Flows(bond.on, flows)
+
+
+def _mean_repaid_within(period: Coupon, paid: date, shares: dict[date, Decimal]) -> Decimal:
+    """What is repaid inside a coupon's period earns interest for a part of it."""
+    face_days = (amount * (day - period.start).days for day, amount in shares.items() if period.start < day < paid)
+    return sum(face_days, ZERO) / (paid - period.start).days
 
 
 def _refuse_what_cannot_be_projected(bond: Bond) -> None:

@@ -140,6 +140,8 @@ class AnalogueYield(Step):
             raise Unavailable("it is impaired or in default")
         if security.coupon_kind is CouponKind.STRUCTURED or context.projections.is_note(security):
             raise Unavailable("it is an investment or structured note")
+        if context.securities.bond(security).is_indexed:
+            raise Unavailable("its face is indexed, so its yield is a real one")
         if market is MainMarket.MOEX:
             measured = self._on_moex(context, security)
         elif market is MainMarket.RUSSIAN_EXCHANGE:
@@ -157,7 +159,8 @@ class AnalogueYield(Step):
             return None
         # The exchange's yield at the average price is not the effective yield to a put, and assumes no call.
         ends_early = result.put_date or context.projections.horizon(security).value.event == "call"
-        if result.average_yield_pct and not ends_early:
+        # It shows nonsense for many a floater, whose coupons it does not know.
+        if result.average_yield_pct and result.average_yield_pct > 0 and not ends_early:
             return result.average_yield_pct, turnover_rub
         return context.projections.yield_from_quote_pct(security, result.average_price), turnover_rub
 
@@ -172,7 +175,8 @@ class AnalogueYield(Step):
     def segment(self, context: PricingContext, security: Security) -> Segment:
         issuer = security.issuer_type
         if security.is_bank:  # banks stand apart among eurobonds only
-            issuer = IssuerType.CORPORATE if security.currency == RUB and not security.foreign else IssuerType.BANK
+            is_domestic = security.currency == RUB and not (security.foreign or security.eurobond)
+            issuer = IssuerType.CORPORATE if is_domestic else IssuerType.BANK
         duration_band = bisect_left(self.duration_edges_days, _duration_days(context, security))
         return Segment(security.currency, issuer, self._rating_band(context, security), duration_band)
 

@@ -217,7 +217,7 @@ class OwnRateDcf(Step):
         )
 
     def _has_not_paid_since_restructuring(self, security: Security, context: PricingContext) -> bool:
-        restructured = context.book.judgement(security.ids, context.on, Judgement.RESTRUCTURED)
+        restructured = context.book.judgement(security.all_ids, context.on, Judgement.RESTRUCTURED)
         if restructured is None:
             return False
         return not any(

@@ -14,6 +14,7 @@ from pydantic import Field
 
 from pipeline.errors import Unavailable
 from pipeline.instruments.security import Security
+from pipeline.market import rates
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR
 from pipeline.maths.rounding import HUNDRED, ONE, ZERO, round_to
 from pipeline.records import facts
@@ -113,6 +114,7 @@ class Capm(LookBack):
     places: int = Field(ge=0, le=12)
     min_returns: int = Field(default=10, ge=2)
     index_by_security: dict[str, str] = Field(default_factory=dict)  # by ISIN or code; any other takes `index`
+    index_currencies: dict[str, str] = Field(default_factory=dict)  # else dollars for RTS indices, and roubles
 
     def index_tickers(self) -> Sequence[str]:
         return [self.index, *self.index_by_security.values()]
@@ -121,9 +123,8 @@ class Capm(LookBack):
         evidence = Evidence()
         if not context.trading.is_traded(security):
             return Declined(UNTRADED, evidence)
-        index = next(
-            (self.index_by_security[code] for code in security.ids if code in self.index_by_security), self.index
-        )
+        own_indices = {code.upper(): ticker for code, ticker in self.index_by_security.items()}
+        index = next((own_indices[code] for code in security.ids if code in own_indices), self.index)
         earlier_days = context.market.working_days.last_days(context.on - DAY, self.max_days)
         if not (observed := last_price(security, context, self.basis, earlier_days, evidence)):
             return Declined(NO_RECENT_PRICE, evidence)
@@ -132,7 +133,9 @@ class Capm(LookBack):
             return Declined(reason, evidence, outside_price_remedy("nsd or appraiser"), was_stopped=True)
         previous = self.previous_value(security, context)
         previous.add_to(evidence)
-        then, now = self._index_close(context, index, previous.day), self._index_close(context, index, context.on)
+        then, now = (
+            self._index_close(context, index, day, previous.price.currency) for day in (previous.day, context.on)
+        )
         annual_pct = context.curve.rate_pct(self.risk_free_term_years)
         risk_free = annual_pct * (context.on - previous.day).days / (HUNDRED * DAYS_IN_YEAR)
         expected_return = risk_free + share_beta * (now / then - 1 - risk_free)
@@ -146,12 +149,13 @@ class Capm(LookBack):
             price, Message("capm", "The previous fair value is moved by its expected return (CAPM)."), evidence
         )
 
-    def _index_close(self, context: PricingContext, index: str, day: date) -> Decimal:
-        """A day on which the exchange gave the index no value takes the last known."""
+    def _index_close(self, context: PricingContext, index: str, day: date, currency: str) -> Decimal:
+        """In the security's currency. A day on which the exchange gave the index no value takes the last known."""
+        own_currency = self.index_currencies.get(index, "USD" if index.startswith("RTS") else data.RUB)
         for _ in range(self.beta_days):
             day = context.market.trading_days.on_or_before(day)
             if (value := context.market.find_index(day, index)) and value.close:
-                return value.close
+                return rates.convert(context.market, value.close, own_currency, currency, day)
             day -= DAY
         raise Unavailable(f"MOEX has no recent value of the index {index}", "Name another in the rulebook.")
 
@@ -170,7 +174,7 @@ class Capm(LookBack):
         evidence.add(facts.CLOSES_BEHIND_BETA, len(closes))
         if len(closes) - 1 < self.min_returns:
             return None
-        return beta(list(closes.values()), [self._index_close(context, index, day) for day in closes])
+        return beta(list(closes.values()), [self._index_close(context, index, day, currency) for day in closes])
 
 
 class IndexAdjustedBond(LookBack):

@@ -52,7 +52,7 @@ def _has_had_own_price(
     traded = [
         row.date
         for row in context.book.exchanges.known(security.ids, context.on, relation.date)
-        if row.close and row.trades
+        if (row.close or row.average) and row.trades
     ]
     if relation.kind is not Relation.PLACEMENT:  # a placement price gives way only to an exchange's
         traded += [row.date for row in context.book.prices.known(security.ids, context.on, relation.date)]
@@ -63,7 +63,8 @@ def _has_had_own_price(
                 break
             if days_searched == search_days:
                 return LAPSED
-            if (result := context.trading.result(security, day)) and result.closing_price and result.volume:
+            result = context.trading.result(security, day)
+            if result and (result.closing_price or result.average_price) and result.volume:
                 traded.append(day)
                 break
     if not traded:
