@@ -98,6 +98,7 @@ def store_market(warehouse: Warehouse, bonds: Sequence[Bond], first: date) -> No
 
 def store_days(warehouse: Warehouse, bonds: Sequence[Bond], days: Sequence[date]) -> None:
     """The curve, indices, results and quotes of each day."""
+    store(warehouse, data.SESSIONS_HELD, {str(day): [data.CalendarRule(None, day, True)] for day in days})
     store(warehouse, data.CURVE, {str(day): [demo.curve_parameters(day)] for day in days})
     store(warehouse, data.INDICES, {str(day): list(_indices(day)) for day in days})
     for day in days:
