@@ -425,12 +425,7 @@ class Bond:
         """In percent of the face that is outstanding then, as schedules.csv gives it."""
         if self.book_schedule or self.is_indexed or offer.price_pct == HUNDRED:
             return offer.price_pct or HUNDRED
-        faces, before_offer = [self.initial_face], self.initial_face
-        for repayment in self.repayments:
-            faces.append(faces[-1] - (repayment.amount or ZERO))
-            if repayment.day < offer.day:
-                before_offer = faces[-1]
-        return price_pct_of_outstanding(offer, before_offer, faces)
+        return price_pct_of_outstanding(offer, self.initial_face, self.repayments)
 
     def payments_due(self, after: date) -> list[tuple[str, date, Decimal]]:
         """Coupons and part repayments since a date. The redemption stays in the matured bond's own value."""

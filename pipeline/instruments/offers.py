@@ -1,20 +1,23 @@
 """What a put or a call pays."""
 
-from collections.abc import Collection
+from collections.abc import Sequence
 from decimal import Decimal
 
-from pipeline.maths.rounding import HUNDRED
+from pipeline.maths.rounding import HUNDRED, ZERO
 from pipeline.records.market import ScheduleEvent
 
 # The exchange gives an offer's price to two places.
 PRICE_STEP_PCT = Decimal("0.01")
 
 
-def price_pct_of_outstanding(offer: ScheduleEvent, face: Decimal, faces: Collection[Decimal]) -> Decimal:
-    """The exchange often gives an amortising bond's offer price in percent of the face at placement.
-
-    `face` is what is outstanding on the offer's date, and `faces` all that the bond has in its life.
-    """
+def price_pct_of_outstanding(offer: ScheduleEvent, first_face: Decimal, repayments: Sequence[ScheduleEvent]) -> Decimal:
+    """The exchange often gives an amortising bond's offer price in percent of the face at placement."""
+    # All the faces that the bond has in its life, and the one that is outstanding on the offer's date.
+    faces, face = [first_face], first_face
+    for repayment in repayments:
+        faces.append(faces[-1] - (repayment.amount or ZERO))
+        if repayment.day < offer.day:
+            face = faces[-1]
     price_pct, initial_face = offer.price_pct or HUNDRED, max(faces)
     if not 0 < face < initial_face:
         return price_pct

@@ -8,11 +8,10 @@ from weakref import WeakKeyDictionary
 
 from pipeline.errors import BrokenSchedule
 from pipeline.market.reader import REFRESH_REMEDY
-from pipeline.records.market import Batch, EventKind, ScheduleEvent
+from pipeline.records.market import OFFERS, Batch, EventKind, ScheduleEvent
 from pipeline.records.tables.securities import ScheduleRow
 
 SCHEDULE_REMEDY = f"{REFRESH_REMEDY}, or give the bond's whole schedule in schedules.csv."
-OFFERS = (EventKind.PUT, EventKind.CALL)
 
 
 class Coupon(NamedTuple):

@@ -130,6 +130,9 @@ class EventKind(StrEnum):
     CALL = "call"
 
 
+OFFERS = (EventKind.PUT, EventKind.CALL)
+
+
 class ScheduleEvent(NamedTuple):
     """A coupon, repayment or offer, per bond. An amount that is not yet set is None."""
 

@@ -6,7 +6,7 @@ from enum import StrEnum
 from typing import Self
 
 from pipeline.records.cells import BookRow, CellError, Code, Currency, NotNegative, Party, Positive
-from pipeline.records.market import EventKind
+from pipeline.records.market import OFFERS, EventKind
 from pipeline.records.tables.dated import DatedRow
 
 
@@ -117,7 +117,7 @@ class ScheduleRow(BookRow):
 
     def exists(self, on: dt.date) -> bool:
         """An offer does not until it is known. A payment has its date from the start."""
-        return self.event not in (EventKind.PUT, EventKind.CALL) or (self.known_from or on) <= on
+        return self.event not in OFFERS or (self.known_from or on) <= on
 
     def as_known(self, on: dt.date) -> Self:
         if self.known_from and self.known_from > on:
