@@ -9,18 +9,21 @@ from collections.abc import Iterable, Mapping
 from dataclasses import fields
 from datetime import date
 from decimal import Decimal
-from functools import cache
+from functools import cache, lru_cache
 from typing import Any
 
 from pipeline.book.funds import STATEMENTS
 from pipeline.holdings import registry
-from pipeline.records.book import EVERY_ID, Book, Fund, Statement
+from pipeline.records.book import EVERY_ID, Book, Fund, FundSettings, Statement
 from pipeline.records.book_reading import BookScope
 from pipeline.records.cells import BookRow
+from pipeline.records.earlier_statements import EarlierStatements, Question
 from pipeline.rules.rulebook import SHIPPED, Rulebook
 
 # The parts that are not named after a table.
 STATEMENT, SETTINGS, RULEBOOK, CENTRE_SETTINGS = "statement", "fund.toml", "rulebook", "price_centre.toml"
+# These are followed by a date.
+HELD_ON, HELD_SINCE = "securities held on ", "securities held since "
 
 
 def part_of_file(file_name: str) -> str | None:
@@ -71,9 +74,8 @@ def with_quoted_bonds(book: Book, scope: BookScope, on: date) -> BookScope:
 
 def of_fund(fund: Fund, rulebook: Rulebook, on: date) -> dict[str, str]:
     """Its settings, its rulebook and its own tables. A shipped rulebook is a part of the release, not of the book."""
-    settings = fund.settings
     digests = {
-        SETTINGS: of_settings(settings.model_dump(include={"currency"}) | _fee_settings(fund, on)),
+        SETTINGS: of_settings(_settings_in_force(fund.settings, on)),
         RULEBOOK: of_settings(rulebook.own_changes(on)),
     }
     for kind in registry.KINDS:
@@ -84,11 +86,38 @@ def of_fund(fund: Fund, rulebook: Rulebook, on: date) -> dict[str, str]:
     return digests
 
 
-def _fee_settings(fund: Fund, on: date) -> dict[str, Any]:
-    if not fund.settings.fees:
-        return {}
-    in_force = [fee.model_dump(exclude_defaults=True) for fee in fund.settings.fees if fee.from_year <= on.year]
-    return fund.settings.model_dump(include={"formed", "opening"}) | {"fees": in_force}
+def _settings_in_force(settings: FundSettings, on: date) -> dict[str, Any]:
+    """A setting that is newer than the first release counts only once it is used."""
+    in_force = settings.model_dump(include={"currency"})
+    in_force |= settings.model_dump(include={"unit_price_places"}, exclude_defaults=True)
+    if settings.track_income_from and settings.track_income_from <= on:
+        in_force["track_income_from"] = settings.track_income_from
+    if settings.fees:
+        in_force |= settings.model_dump(include={"formed", "opening"})
+        in_force["fees"] = [fee.model_dump(exclude_defaults=True) for fee in settings.fees if fee.start <= on]
+    return in_force
+
+
+def of_earlier_statements(fund: Fund, statement_date: date, asked: Iterable[Question]) -> dict[str, str]:
+    """Only their securities are ever read."""
+    earlier, digests = EarlierStatements(fund.statements, statement_date), {}
+    for question in asked:
+        part = f"{HELD_SINCE if question.or_later else HELD_ON}{question.day}"
+        digests[part] = _digest(map(_securities_text, earlier.answer(question)))
+    return digests
+
+
+def question_of(part: str) -> Question | None:
+    """What was asked of the earlier statements, if the part is the answer to that."""
+    for prefix in (HELD_ON, HELD_SINCE):
+        if part.startswith(prefix):
+            return Question(date.fromisoformat(part.removeprefix(prefix)), or_later=prefix == HELD_SINCE)
+    return None
+
+
+@lru_cache(maxsize=2000)
+def _securities_text(statement: Statement) -> str:
+    return _digest(f"{statement.date} {code} {_plain(quantity)}" for code, quantity in statement.quantities.items())
 
 
 def of_statement(statement: Statement) -> str:

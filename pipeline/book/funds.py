@@ -1,6 +1,7 @@
 """Reads one fund's folder: its settings, its own tables and its statements."""
 
 from collections import defaultdict
+from collections.abc import Iterable
 from datetime import date, timedelta
 from typing import Any
 
@@ -29,7 +30,7 @@ def _fit_to_kind(values: dict[str, Any]) -> None:
     if kind is None or not values.get("id"):  # the row's own check deals with the units, and with a missing id
         return
     if kind.has_code:
-        values["currency"] = None  # it is the security's own
+        values["currency"] = values["due"] = None  # they are the security's own
         try:
             values["id"] = cells.code(values["id"])
         except CellError as error:
@@ -37,6 +38,9 @@ def _fit_to_kind(values: dict[str, Any]) -> None:
     for column in kind.statement_columns:
         if values.get(column) is None:
             raise CellError(f"is empty, but a row of the kind '{kind.name}' needs it", column)
+    if "amount" in kind.statement_columns and values["amount"] < 0 and not kind.may_be_negative:
+        raise CellError(f"{values['amount']} is negative. Give a {kind.name} without its minus", "amount")
+    values["id"] = kind.checked_id(values["id"])
 
 
 class FundReader:
@@ -49,7 +53,7 @@ class FundReader:
         with folder.problems.gathered():
             settings = self._settings()
         tables = {row_type: folder.read(table, row_type) for table, row_type in registry.tables().items()}
-        self.fund = Fund(fund_id, settings, tables)
+        self.fund = Fund(fund_id, settings, self, tables)
         if not folder.problems:  # a table that could not be read would make the others look wrong
             for kind in registry.KINDS:
                 folder.problems += kind.problems(self.fund)
@@ -62,6 +66,8 @@ class FundReader:
             with folder.problems.gathered():
                 self._add_dated_file(f"{self._folder}holdings/{entry}", entry.rpartition(".")[0])
         folder.problems.raise_any()
+        self.statement_dates = sorted(self._statement_files)
+        self._statements: dict[date, Statement] = {}
         self._own_files = [f"{self._folder}fund.toml"]
         self._own_files += [file_name for table, file_name in folder.file_names.items() if table != STATEMENTS]
 
@@ -79,10 +85,6 @@ class FundReader:
         if (other := self._statement_files.setdefault(day, name)) != name:
             raise BookError(f"{other} and {name} both hold the statement of {day}. Keep one")
 
-    @property
-    def statement_dates(self) -> list[date]:
-        return sorted(self._statement_files)
-
     def statement_date_for(self, on: date) -> date | None:
         """The date's own statement, or the last that the fund's settings allow to be carried."""
         days = (on - timedelta(back) for back in range(self.fund.settings.carry_holdings_days + 1))
@@ -95,9 +97,12 @@ class FundReader:
                 f"{self._folder}holdings has no statement for {on}" + (f"; the last is of {last}" if last else ""),
                 "Add the day's rows, or let the last statement stand with carry_holdings_days in fund.toml.",
             )
-        if day not in self._rows:
-            self._rows[day] = self._read_dated_file(day)
-        return Statement(day, self._rows[day])
+        return self.statement_of(day)
+
+    def statement_of(self, day: date) -> Statement:
+        if day not in self._statements:
+            self._statements[day] = Statement(day, self._rows.get(day) or self._read_dated_file(day))
+        return self._statements[day]
 
     def _read_dated_file(self, day: date) -> list[HoldingRow]:
         name = self._statement_files[day]
@@ -110,5 +115,5 @@ class FundReader:
     def statement_file(self, day: date) -> str:
         return self._statement_files[day]
 
-    def file_names(self, statement: Statement) -> list[str]:
-        return [*self._own_files, self._statement_files[statement.date]]
+    def file_names(self, statement_dates: Iterable[date]) -> list[str]:
+        return [*self._own_files, *(self._statement_files[day] for day in statement_dates)]

@@ -11,7 +11,9 @@ from pipeline.book.grid import decode
 from pipeline.book.shared import SHARED_TABLES, read_shared_tables
 from pipeline.errors import BookError, NotFound, suggestion
 from pipeline.holdings import registry
-from pipeline.records.book import Book, Fund, Statement
+from pipeline.records.book import Book, Fund
+from pipeline.records.earlier_statements import EarlierStatements
+from pipeline.records.nav import Nav
 from pipeline.records.toml import Model, parse_toml, validated
 from pipeline.rules.rulebook import SHIPPED, Rulebook
 
@@ -99,10 +101,12 @@ class BookReader:
             self._hashes[file_name] = hashlib.sha256(self.files.read(file_name)).hexdigest()
         return self._hashes[file_name]
 
-    def files_behind(self, fund: Fund, statement: Statement) -> dict[str, bytes]:
+    def files_behind(self, fund: Fund, nav: Nav) -> dict[str, bytes]:
+        earlier = EarlierStatements(fund.statements, nav.statement_date)
+        earlier_dates = [day for question in nav.asked_of_statements for day in earlier.dates_behind(question)]
         names = [
             *self._shared.file_names.values(),
-            *self.fund(fund.id).file_names(statement),
+            *self.fund(fund.id).file_names([nav.statement_date, *earlier_dates]),
             *self._rulebooks[fund.settings.rulebook][1],
         ]
         return {name: self.files.read(name) for name in names}

@@ -12,7 +12,7 @@ from pipeline.records.tables.dated import DatedRow
 from pipeline.records.tables.judgements import AnalogueRow, JudgementRow
 from pipeline.records.tables.prices import PriceRow, QuoteRow, TradeRow, VenueRow
 from pipeline.records.tables.rates import BankRateRow, ForecastRow, FormulaRow, IndicatorRow
-from pipeline.records.tables.securities import RelationRow, ScheduleRow, SecurityRow
+from pipeline.records.tables.securities import DividendRow, RelationRow, ScheduleRow, SecurityRow
 
 DATED_TABLES: dict[str, type[DatedRow]] = {
     "ratings": RatingRow,
@@ -25,6 +25,7 @@ DATED_TABLES: dict[str, type[DatedRow]] = {
     "forecasts": ForecastRow,
     "indicators": IndicatorRow,
     "relations": RelationRow,
+    "dividends": DividendRow,
     "analogues": AnalogueRow,
     "issuer_bonds": IssuerBondRow,
     "default_rates": DefaultRateRow,

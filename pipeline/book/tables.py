@@ -186,7 +186,8 @@ def _repeats(rows: Sequence[BookRow], unique: Sequence[str]) -> list[str]:
     identity = attrgetter(*unique)
     return [
         f"{row.origin}, column {'id' if 'id' in unique else unique[0]}: repeats {first.origin.rpartition(', ')[2]} "
-        f"({', '.join(str(value) for name in unique if (value := getattr(row, name)) is not None)}). Keep one"
+        f"({', '.join(str(value) for name in unique if (value := getattr(row, name)) is not None)}). "
+        f"{row.repeat_remedy}"
         for row in rows
         if (first := seen.setdefault(identity(row), row)) is not row
     ][:MAX_PROBLEMS]

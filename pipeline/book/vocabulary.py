@@ -5,14 +5,17 @@ from enum import StrEnum
 from functools import cache
 
 from pipeline.holdings import registry
+from pipeline.holdings.deals import DealSide
 from pipeline.holdings.deposits.rows import InterestPeriod
+from pipeline.holdings.income.receipts import IncomeKind
+from pipeline.holdings.repos import RepoSide
 from pipeline.records.market import EventKind
 from pipeline.records.ratings import Agency
 from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.prices import PriceSource
 from pipeline.records.tables.rates import Reference
-from pipeline.records.tables.securities import Industry, SecurityKind
-from pipeline.records.tables.statements import Total
+from pipeline.records.tables.securities import Industry, Relation, SecurityKind
+from pipeline.records.tables.statements import Nature, Total
 
 
 def word(text: str) -> str:
@@ -65,6 +68,14 @@ _HEADINGS = {
     "ratio": "коэффициент",
     "paid": "оплачено; дата оплаты",
     "method": "метод",
+    "account": "счет депо; раздел счета; место хранения; депозитарий; счет; custodian",
+    "nature": "вид задолженности; характер задолженности",
+    "interest_from": "проценты с",
+    "record_date": "дата фиксации; дата закрытия реестра; дата реестра; дата отсечки",
+    "tax_pct": "налог; ставка налога",
+    "side": "направление; сторона",
+    "security": "ценная бумага; бумага; isin; код бумаги; тикер",
+    "settles": "дата расчетов; дата исполнения",
 }
 
 _CHOICES: dict[type[StrEnum], dict[str, str]] = {
@@ -128,6 +139,32 @@ _CHOICES: dict[type[StrEnum], dict[str, str]] = {
         "semiannual": "раз в полгода",
         "annual": "ежегодно",
     },
+    Nature: {
+        "coupon": "купон",
+        "redemption": "погашение; амортизация; repayment",
+        "dividend": "дивиденд; дивиденды",
+        "deposit": "депозит; вклад; проценты по депозиту",
+        "repo": "репо",
+        "trade": "сделка; по сделкам",
+        "advance": "аванс",
+        "manager": "управляющая компания",
+        "service": "услуги",
+        "tax": "налог; налоги",
+        "in_transit": "деньги в пути",
+        "revoked_licence": "отзыв лицензии",
+        "units": "паи",
+        "agent": "агент",
+        "other": "прочая; иная",
+    },
+    IncomeKind: {
+        "coupon": "купон",
+        "repayment": "погашение; амортизация; redemption",
+        "dividend": "дивиденд; дивиденды",
+        "deposit": "депозит; вклад",
+    },
+    RepoSide: {"reverse": "обратное; обратное репо", "direct": "прямое; прямое репо"},
+    DealSide: {"buy": "покупка; purchase", "sell": "продажа; sale"},
+    Relation: {"split": "дробление; сплит", "consolidation": "консолидация; обратный сплит"},
     EventKind: {"coupon": "купон", "repayment": "погашение; амортизация", "put": "оферта; пут", "call": "колл"},
 }
 

@@ -5,11 +5,13 @@ from typing import Any
 
 from pipeline.datasets import (
     calendars,
+    corporate_actions,
     curve,
     exchange_rates,
     indices,
     interest_rates,
     live,
+    metal_prices,
     price_centre,
     results,
     terms,
@@ -30,11 +32,14 @@ DEFINITIONS: tuple[Definition[Any, Any], ...] = (
     curve.CURVE,
     terms.CARDS,
     terms.SCHEDULES,
+    corporate_actions.SPLITS,
+    corporate_actions.TICKER_CHANGES,
     interest_rates.RUONIA,
     interest_rates.KEY_RATE,
     interest_rates.BANK_RATES,
     interest_rates.TREASURY_YIELDS,
     exchange_rates.EXCHANGE_RATES,
+    metal_prices.METAL_PRICES,
     price_centre.CENTRE_PRICES,
 )
 _BY_DATASET = {definition.dataset: definition for definition in DEFINITIONS}

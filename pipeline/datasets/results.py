@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 from pipeline.datasets.definition import DayEnd, Definition
 from pipeline.quality import missing_rows
-from pipeline.quality.checks import BATCH, ROW, WARNING, WILD_RATIO, Check, Suite, between, holds, positive, unique
+from pipeline.quality.checks import BATCH, ROW, WARNING, Check, Suite, between, holds, positive, unique
 from pipeline.records import market as data
 from pipeline.records.lifetime import Lifetime, for_ever
+from pipeline.records.market import SAME_ORDER_AS, WILD_RATIO
 from pipeline.sources import moex_history, moex_hours
 
 if TYPE_CHECKING:
@@ -63,7 +64,7 @@ def _checks(highest_price: float | None) -> list[Check]:
         between("trades, turnover and volume are not negative", ROW, "least_activity", 0, None),
         positive("prices are positive and of a possible size", ROW, "lowest_price", at_most=highest_price),
         between("the day's prices are of one order", ROW, "price_ratio", None, WILD_RATIO),
-        between("the price is of the same order as the day before", ROW, "price_change", 1 / WILD_RATIO, WILD_RATIO),
+        between(f"{SAME_ORDER_AS} the day before", ROW, "price_change", 1 / WILD_RATIO, WILD_RATIO),
         between("the high is not below the low", ROW, "day_range", 0, None),
         holds("the average price lies between the low and the high", WARNING, "average_in_range"),
         between("the number of rows is near the day before's", WARNING, "row_count_change", 0.8, 1.25),

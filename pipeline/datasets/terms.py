@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING
 
 from pipeline.datasets.definition import Definition
 from pipeline.maths.dates import DAY
-from pipeline.quality.checks import BATCH, KEY, WILD_RATIO, Suite, between, holds, matches, positive
+from pipeline.quality.checks import BATCH, KEY, Suite, between, holds, matches, positive
 from pipeline.records import market as data
 from pipeline.records.lifetime import Lifetime, days_already_over
-from pipeline.records.market import Card, EventKind, ScheduleEvent
+from pipeline.records.market import WILD_RATIO, Card, EventKind, ScheduleEvent
 from pipeline.sources import moex_terms
 
 if TYPE_CHECKING:

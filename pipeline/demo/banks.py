@@ -72,6 +72,19 @@ def _exchange_rates(asked: str, today: date) -> bytes:
     return f'{declaration}<ValCurs Date="{set_on + DAY:%d.%m.%Y}">{rates}</ValCurs>'.encode("cp1251")
 
 
+def _metal_prices(asked: str, today: date) -> bytes:
+    """Only those in force on the last day asked for, which were set on the weekday before it."""
+    day, month, year = map(int, asked.split("/"))
+    set_on = market.previous_weekday(min(date(year, month, day), today + DAY))
+    records = ""
+    for code in range(1, 5):
+        price = f"{market.rub_per_gram(code, set_on):.2f}".replace(".", ",")
+        records += (
+            f'<Record Date="{set_on + DAY:%d.%m.%Y}" Code="{code}"><Buy>{price}</Buy><Sell>{price}</Sell></Record>'
+        )
+    return f"<Metall>{records}</Metall>".encode()
+
+
 def _workbook(blocks: Mapping[str, float]) -> bytes:
     """A year of banks' average rates by term, laid out as the Bank of Russia lays them out."""
     workbook = Workbook()
@@ -112,6 +125,8 @@ def body_for(path: str, query: Mapping[str, str], posted: bytes, today: date) ->
         return _soap(posted.decode(), today)
     if path.endswith("XML_daily.asp"):
         return _exchange_rates(query["date_req"], today)
+    if path.endswith("xml_metall.asp"):
+        return _metal_prices(query["date_req2"], today)
     if "daily-treasury-rates" in path:
         return _treasury(int(query["field_tdr_date_value"]), today)
     _, _, file_name = path.rpartition("/")

@@ -5,7 +5,7 @@ from datetime import date
 from pathlib import Path
 from typing import NamedTuple
 
-from pipeline.demo import market
+from pipeline.demo import events_fund, market
 from pipeline.demo.funds import (
     EUROBOND,
     EXTERNAL_DEBT,
@@ -140,7 +140,7 @@ date,id,kind,value,reason
 2025-12-01,PRIVATE-1,observable_spread_bp,290,The issuer's listed bonds
 2026-01-26,Demo Trust,licence_revoked,,
 2026-02-02,{SECID["dollar illiquid"]},restructured,,Maturity extended
-""",
+{events_fund.JUDGEMENTS}""",
     "formulas.csv": f"""\
 date,id,reference,margin_pct,tenor_months,floor_pct,cap_pct
 2025-01-10,{SECID["capped"]},curve,2,12,10,16.5
@@ -192,7 +192,7 @@ def book_files() -> dict[str, str]:
             f'name = "{fund.name} (synthetic)"\nrulebook = "{fund.rulebook}"\n{fund.settings}'
         )
         files |= {f"funds/{fund_id}/{name}": text for name, text in fund.files.items()}
-    return files
+    return files | events_fund.files(NAV_DAYS)
 
 
 def write_book(folder: Path) -> None:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pipeline.demo.universe import SEED, SPREADS_BP, Bond, Listed, Share, Trading
+from pipeline.demo.universe import SEED, SPLIT_RATIO, SPREADS_BP, Bond, Listed, Share, Trading
 from pipeline.market.curve import Curve
 from pipeline.maths.dates import DAY
 from pipeline.records.market import CurveParameters
@@ -71,6 +71,10 @@ def rub_per_unit(currency: str, day: date) -> float:
     return round({"USD": 78, "EUR": 91, "CNY": 11.1}[currency] * (1 + 0.02 * wander("rouble", day)), 4)
 
 
+def rub_per_gram(metal_code: int, day: date) -> float:
+    return round({1: 12_400, 2: 210, 3: 5300, 4: 4200}[metal_code] * (1 + 0.04 * wander(f"metal {metal_code}", day)), 2)
+
+
 def stock_index(day: date) -> float:
     return round(2800 * (1 + 0.06 * wander("IMOEX", day)), 2)
 
@@ -93,9 +97,8 @@ class Fair(NamedTuple):
 @cache
 def fair(security: Listed, day: date) -> Fair:
     if isinstance(security, Share):
-        return Fair(
-            security.price * (stock_index(day) / 2800) ** security.beta * (1 + 0.02 * wander(security.secid, day))
-        )
+        price = security.price / SPLIT_RATIO if day >= security.split_on else security.price
+        return Fair(price * (stock_index(day) / 2800) ** security.beta * (1 + 0.02 * wander(security.secid, day)))
     assert isinstance(security, Bond)
     return _fair_bond(security, day)
 

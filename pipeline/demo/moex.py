@@ -7,7 +7,7 @@ from datetime import date
 from typing import Any
 
 from pipeline.demo import market
-from pipeline.demo.universe import BONDS, SHARES, Bond, Listed, Share
+from pipeline.demo.universe import BONDS, HALT_DAYS, RENAMED_ON, SHARES, SPLIT_RATIO, Bond, Listed, Share
 from pipeline.maths.dates import DAY, days_from
 
 Rows = list[dict[str, Any]]
@@ -48,7 +48,7 @@ def _result(security: Listed, day: date) -> dict[str, Any]:
     row = {
         "BOARDID": _board(security),
         "TRADEDATE": day,
-        "SECID": security.secid,
+        "SECID": security.secid_on(day),
         "NUMTRADES": len(tape),
         "VALUE": round(sum(price * size for price, size in tape) * _rub_per_point(security, day), 2),
         "VOLUME": sum(size for _, size in tape),
@@ -104,7 +104,7 @@ def snapshot(query: Query, today: date, market_name: str) -> dict[str, Rows]:
         quotes = market.trading(security, today)
         rows.append(
             {
-                "SECID": security.secid,
+                "SECID": security.secid_on(today),
                 "BOARDID": _board(security),
                 "BID": quotes.bid,
                 "OFFER": quotes.offer,
@@ -156,6 +156,26 @@ def session_calendar(query: Query, today: date) -> dict[str, Rows]:
     """This market has no weekend-style sessions, so only its days off are listed."""
     closed = [day for day in days_from(FIRST_DAY, date(2026, 12, 31)) if not market.is_trading_day(day)]
     return {"calendar": [{"date": day, "is_work_day": 0, "trade_session_date": None, "reason": "H"} for day in closed]}
+
+
+def splits(query: Query, today: date) -> dict[str, Rows]:
+    """Each is listed once trading has resumed, under the date of that day."""
+    split = [(share, share.split_on + HALT_DAYS * DAY) for share in SHARES.values() if share.split_on < today]
+    rows = [
+        {"tradedate": day, "secid": share.secid, "before": 1, "after": SPLIT_RATIO}
+        for share, day in split
+        if day <= today
+    ]
+    return {"splits": rows}
+
+
+def changeover(query: Query, today: date) -> dict[str, Rows]:
+    renamed = [share for share in SHARES.values() if share.former_secid and today >= RENAMED_ON]
+    return {
+        "changeover": [
+            {"action_date": RENAMED_ON, "old_secid": share.former_secid, "new_secid": share.secid} for share in renamed
+        ]
+    }
 
 
 def _group(security: Listed) -> str:
@@ -243,6 +263,8 @@ ROUTES: dict[str, Callable[..., dict[str, Rows]]] = {
     r"engines/stock/zcyc": curve,
     r"engines/stock": calendar,
     r"engines/stock/calendar": session_calendar,
+    r"statistics/engines/stock/splits": splits,
+    r"history/engines/stock/markets/shares/securities/changeover": changeover,
     r"securities": search,
     r"securities/([^/]+)": description,
     r"statistics/engines/stock/markets/bonds/bondization/(\w+)": bondization,

@@ -13,6 +13,7 @@ from pipeline.maths.dates import DAY
 
 SEED = 2026
 FIRST_NAV_DAY, LAST_DAY = date(2026, 2, 3), date(2026, 2, 16)
+SPLIT_RATIO, HALT_DAYS, RENAMED_ON = 100, 2, date(2026, 2, 10)
 SPREADS_BP = {"AAA": 70, "AA": 170, "A": 260, "BBB": 560, "B": 900, "": 900, "federal": 0}
 
 
@@ -61,6 +62,9 @@ class Listed:
             return self.secid
         return code(f"RU000D{self.secid[2:7]:0<5}")  # made up from five characters of the SECID
 
+    def secid_on(self, day: date) -> str:
+        return self.secid
+
     def trading_on(self, day: date) -> Trading:
         return Trading.SILENT if day >= self.silent_from else self.trading
 
@@ -72,6 +76,14 @@ class Share(Listed):
     price: float = 100
     beta: float = 1
     group: str = "stock_shares"
+    split_on: date = date.max  # one share becomes SPLIT_RATIO, and trading resumes after two days
+    former_secid: str | None = None  # its ticker before RENAMED_ON
+
+    def secid_on(self, day: date) -> str:
+        return self.former_secid if self.former_secid and day < RENAMED_ON else self.secid
+
+    def trading_on(self, day: date) -> Trading:
+        return Trading.SILENT if 0 <= (day - self.split_on).days < HALT_DAYS else super().trading_on(day)
 
 
 @dataclass(frozen=True, eq=False)
@@ -212,6 +224,8 @@ SHARES = {
         Share("DBANK", "Demo Bank ord.", BANK, Trading.BID_ABOVE, price=148, beta=1.2),
         Share("DSTEEL", "Demo Steel ord.", STEEL, silent_from=date(2026, 2, 10), price=1240, beta=1.4),
         Share("DSHOP", "Demo Shops ord.", SHOPS, SILENT, price=64),
+        Share("DPOWER", "Demo Power ord.", POWER, price=15_400, split_on=date(2026, 2, 11)),
+        Share("DPORTS", "Demo Ports ord.", PORTS, price=86, former_secid="DSEA"),
         Share("DFUND", "Demo index fund units", BANK, price=17, group="stock_ppif"),
     )
 }

@@ -1,97 +1,115 @@
-"""Money on an account, and money owed to the fund."""
+"""The sums that a statement lists: money on an account, and what is owed to the fund or by it."""
 
-from dataclasses import dataclass
+import re
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
-from pydantic import Field
+from stdnum import isin
 
-from pipeline.holdings.fund_on_date import AT_AMOUNT, FundOnDate
+from pipeline.errors import Unavailable
+from pipeline.holdings.claim_steps import AtAmount, Claim, ReceivableCorridor, claim_line
+from pipeline.holdings.fund_on_date import FundOnDate
 from pipeline.holdings.kind import HoldingKind
-from pipeline.maths.discounting import Payments, rounded_pvs
-from pipeline.maths.rounding import ZERO
-from pipeline.records import facts
-from pipeline.records.evidence import Evidence, Message
-from pipeline.records.market import RateTable
+from pipeline.instruments.security import Security
+from pipeline.maths.dates import actual_year_interest
+from pipeline.maths.rounding import HUNDRED, ZERO, round_money
+from pipeline.records.evidence import Flow
 from pipeline.records.nav import Position
-from pipeline.records.tables.judgements import Judgement
-from pipeline.records.tables.statements import Debtor, HoldingRow
+from pipeline.records.tables.statements import HoldingRow
 from pipeline.records.wording import translatable
-from pipeline.rules.answers import Answer, Declined, Price, Priced
-from pipeline.rules.context import PricingContext
-from pipeline.rules.step import Step
-from pipeline.rules.steps.corridor import Corridor
-from pipeline.rules.steps.credit_loss import less_credit_loss
-from pipeline.rules.steps.discounting import DISCOUNTED
-
-OVERDUE = Message("receivable_overdue", "The receivable is overdue.")
-COUNTERPARTY_IMPAIRED = Message(
-    "counterparty_impaired", "The counterparty is impaired. The statement's amount must already allow for that."
-)
-DUE_TOO_SOON = Message("due_too_soon", "The receivable has no due date far enough ahead to be discounted.")
+from pipeline.rules.steps.bad_debts import Debt
 
 
-@dataclass(frozen=True, eq=False)
-class Claim:
-    amount: Decimal
-    currency: str
-    counterparty: str | None = None
-    due: date | None = None
-    rate_pct: Decimal | None = None
-    debtor: Debtor = Debtor.COMPANY
+class StatedSum(NamedTuple):
+    """The rows of one debt, which has a row for each of its payments."""
+
+    name: str
+    rows: Sequence[HoldingRow]
 
 
-class AtAmount(Step):
-    """The amount in the statement, less the expected credit loss if asked for and a counterparty is named."""
-
-    method = "at_amount"
-    applies_to = frozenset({"cash", "receivable"})
-    credit_loss: bool = False
-
-    def price(self, claim: Claim, context: PricingContext) -> Answer:
-        evidence, value = Evidence(), claim.amount
-        evidence.add(facts.AMOUNT, claim.amount)
-        if claim.due and claim.due < context.on:
-            evidence.warn(OVERDUE)
-        in_trouble = Judgement.IMPAIRED, Judgement.LICENCE_REVOKED
-        if claim.counterparty and context.book.judgement([claim.counterparty], context.on, *in_trouble):
-            evidence.warn(COUNTERPARTY_IMPAIRED)
-        if self.credit_loss:
-            value = evidence.use(less_credit_loss(context, claim.counterparty, value))
-        return Priced(Price(None, value, claim.currency), AT_AMOUNT, evidence)
+def stated_sums(fund: FundOnDate, kind: str) -> Iterator[tuple[str, StatedSum]]:
+    """One name at two banks, or on two accounts, gives two lines."""
+    groups: dict[tuple[str, str, str], list[HoldingRow]] = defaultdict(list)
+    for row in fund.statement.rows:
+        if row.kind == kind:
+            place = ", ".join(filter(None, (row.counterparty, row.account)))
+            groups[row.id, row.currency or fund.currency, place].append(row)
+    namesakes = Counter((name, currency) for name, currency, _ in groups)
+    for (name, currency, place), rows in groups.items():
+        full_name = f"{name} ({place})" if place and namesakes[name, currency] > 1 else name
+        yield full_name, StatedSum(full_name, rows)
 
 
-class ReceivableCorridor(Corridor):
-    """A receivable with a due date, discounted within the corridor around the average loan rate."""
+def stated_line(fund: FundOnDate, kind: str, stated: StatedSum, is_liability: bool = False) -> Position:
+    """A negative balance is a debt of the fund's."""
+    first = stated.rows[0]
+    _require_one_debt(stated.rows)
+    amount = sum((row.amount or ZERO for row in stated.rows), ZERO)
+    rate_pct = first.rate_pct
+    accrued = None if rate_pct is None else sum((_interest(row, fund.on) for row in stated.rows), ZERO)
+    due_dates = sorted(row.due for row in stated.rows if row.due and row.amount)
+    payments = [
+        Flow(row.due or fund.on, _interest(row, row.due or fund.on), abs(row.amount or ZERO)) for row in stated.rows
+    ]
+    unpaid_since = due_dates[0] if due_dates and kind != Cash.name else None
+    debt = Debt(stated.name, first.nature, first.counterparty, _security_behind(first, fund), unpaid_since)
+    claim = Claim(
+        debt,
+        abs(amount),
+        first.currency or fund.currency,
+        accrued,
+        rate_pct,
+        sorted(payments) if due_dates else (),
+        first.debtor,
+    )
+    return claim_line(fund, kind, replace(claim, is_liability=is_liability or amount < 0))
 
-    method = "receivable_corridor"
-    applies_to = frozenset({"receivable"})
-    min_days: int = Field(gt=0)
 
-    def price(self, claim: Claim, context: PricingContext) -> Answer:
-        evidence = Evidence()
-        if claim.due is None or (days := (claim.due - context.on).days) < self.min_days:
-            return Declined(DUE_TOO_SOON, evidence)
-        table = RateTable.COMPANY_LOANS if claim.debtor is Debtor.COMPANY else RateTable.HOUSEHOLD_LOANS
-        evidence.add(facts.AMOUNT, claim.amount)
-        evidence.add(facts.DUE, claim.due)
-        rate_pct = evidence.use(
-            self.discount_rate_pct(context, table, claim.currency, claim.due, claim.rate_pct or ZERO)
-        )
-        (value,) = rounded_pvs([Payments([days], [claim.amount])], [rate_pct], places=2)
-        evidence.add(facts.PRESENT_VALUE, value)
-        if self.credit_loss:
-            value = evidence.use(less_credit_loss(context, claim.counterparty, value))
-        return Priced(Price(self.type, value, claim.currency), DISCOUNTED, evidence)
+def _require_one_debt(rows: Sequence[HoldingRow]) -> None:
+    def terms(row: HoldingRow) -> tuple[object, ...]:
+        return row.rate_pct, row.nature, row.debtor, (row.amount or ZERO) < 0
+
+    for row in rows[1:]:
+        if terms(row) != terms(rows[0]) or row.kind == Cash.name or not (row.due and rows[0].due):
+            raise Unavailable(
+                f"{row.origin}: it has the name of {rows[0].origin}, but is not another payment of that debt",
+                "Keep one row, or give each its own name.",
+            )
+
+
+def _interest(row: HoldingRow, until: date) -> Decimal:
+    """Simple interest, which ends on the due date. With no `interest_from`, the amount has all of it so far."""
+    start, end = row.interest_from or row.date, min(until, row.due or until)
+    if not row.rate_pct or end <= start:
+        return ZERO
+    return round_money(actual_year_interest(abs(row.amount or ZERO) * row.rate_pct / HUNDRED, start, end))
+
+
+def _security_behind(row: HoldingRow, fund: FundOnDate) -> Security | None:
+    """A typed coupon or dividend may name its security as the counterparty, or in its own name."""
+    if row.kind != Receivable.name:
+        return None
+    for word in [row.counterparty] if row.counterparty else re.findall(r"[A-Z0-9_-]+", row.id.upper()):
+        if word in fund.statement.quantities or word in fund.pricer.market.book.securities or isin.is_valid(word):
+            with suppress(Unavailable):
+                return fund.security(word)
+    return None
 
 
 class _StatedClaim(HoldingKind):
     statement_columns = ("amount",)
+    may_be_negative = True
 
-    def lines(self, holding: HoldingRow, fund: FundOnDate) -> list[Position]:
-        amount, currency = holding.amount or ZERO, holding.currency or fund.currency
-        claim = Claim(amount, currency, holding.counterparty, holding.due, holding.rate_pct, holding.debtor)
-        return [fund.priced_line(self.name, holding.id, claim)]
+    def holdings(self, fund: FundOnDate) -> Iterator[tuple[str, StatedSum]]:
+        return stated_sums(fund, self.name)
+
+    def lines(self, holding: StatedSum, fund: FundOnDate) -> list[Position]:
+        return [stated_line(fund, self.name, holding)]
 
 
 class Cash(_StatedClaim):

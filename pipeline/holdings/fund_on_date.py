@@ -3,13 +3,17 @@
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
+from functools import cached_property
 from typing import Any
 
+from pipeline.instruments.security import Security
 from pipeline.market import rates
+from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import ONE, round_money, round_to, without_trailing_zeros
 from pipeline.records import facts
 from pipeline.records.attempt import Attempt, Verdict
 from pipeline.records.book import Fund, Statement
+from pipeline.records.earlier_statements import EarlierStatements
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.nav import Position
 from pipeline.records.trail import Trail
@@ -19,6 +23,8 @@ CONVERTED = Message("converted", "The value is converted into the fund's currenc
 AT_AMOUNT = Message("at_amount", "It is carried at its amount.")
 # The step of a line that makes up for what an earlier statement cannot know.
 CARRIED_STATEMENT = "carried_statement"
+# The clause of a rule that we take from common practice.
+COMMON_PRACTICE = "not in the text; common practice"
 
 
 @dataclass(frozen=True)
@@ -34,6 +40,30 @@ class FundOnDate:
     @property
     def currency(self) -> str:
         return self.own.settings.currency
+
+    @cached_property
+    def earlier(self) -> EarlierStatements:
+        return EarlierStatements(self.own.statements, self.statement.date)
+
+    @property
+    def income_tracked_from(self) -> date | None:
+        """None while the statements are whole, and list all that is owed to the fund."""
+        start = self.own.settings.track_income_from
+        return start if start and start <= self.on else None
+
+    @property
+    def income_listed_until(self) -> date:
+        """What fell due up to this day is in the statement, as money or as a receivable."""
+        start = self.income_tracked_from
+        return min(self.statement.date, start - DAY) if start else self.statement.date
+
+    def security(self, code: str) -> Security:
+        """One that the fund has held, holds or has agreed to trade."""
+        return (
+            self.pricer.securities.held(code)
+            if code in self.statement.quantities
+            else self.pricer.securities.find(code)
+        )
 
     @property
     def statement_is_carried(self) -> bool:

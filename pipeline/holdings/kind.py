@@ -23,10 +23,16 @@ class HoldingKind:
     statement_columns: ClassVar[Sequence[str]] = ()
     # Whether its id is an ISIN or an exchange code, and no free name.
     has_code: ClassVar[bool] = False
+    # Whether a negative amount in a statement is a debt of the fund's, and no slip.
+    may_be_negative: ClassVar[bool] = False
     # Its own files in a fund's folder, by name.
     tables: ClassVar[Mapping[str, type[BookRow]]] = MappingProxyType({})
     # The steps that it adds to those that rulebooks may name.
     methods: ClassVar[Sequence[type[Step]]] = ()
+
+    def checked_id(self, stated: str) -> str:
+        """The id of a statement's row, in our spelling. Raises CellError if this kind can have no such id."""
+        return stated
 
     def problems(self, fund: Fund) -> Iterable[str]:
         """What is wrong between the rows of its tables, each of which is right by itself."""

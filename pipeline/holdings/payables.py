@@ -10,6 +10,7 @@ from types import MappingProxyType
 from typing import Self
 
 from pipeline.errors import Unavailable
+from pipeline.holdings.claims import StatedSum, stated_line, stated_sums
 from pipeline.holdings.fund_on_date import AT_AMOUNT, FundOnDate
 from pipeline.holdings.kind import HoldingKind
 from pipeline.maths.dates import add_months
@@ -19,11 +20,11 @@ from pipeline.records.book import Fund
 from pipeline.records.cells import BookRow, NotNegative
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.nav import Position
-from pipeline.records.tables.statements import HoldingRow
 from pipeline.records.trail import Trail
 from pipeline.records.wording import translatable
 
 SAMPLE_MONTHS, FEWEST_MONTHS = 12, 2
+GIVE_AMOUNT = "Give its amount in payables.csv."
 APPROXIMATED = Message("approximated", "It is not yet billed, so the mean of recent monthly bills is used.")
 ABOVE_CAP = Message("above_cap", "The bill is above the cap in the fund's rules; the fund owes only the cap.")
 ABOVE_RESERVE = Message("above_reserve", "The bill is above the reserve formed for it; the fund owes only the reserve.")
@@ -77,6 +78,10 @@ class PayableRow(BookRow):
         """A carried statement still shows the cash that has since paid a bill, so the bill stays beside it."""
         return self.date <= on and (self.paid is None or self.paid > statement_date)
 
+    @property
+    def is_debited_at_year_end(self) -> bool:
+        return self.kind is PayableKind.BANK_CHARGE and (self.date.month, self.date.day) == (12, 31)
+
 
 DOCUMENTED_ONLY = (PayableKind.BANK_CHARGE, PayableKind.BROKERAGE, PayableKind.THIRD_PARTY)
 
@@ -89,23 +94,35 @@ class Payable(HoldingKind):
     tables = MappingProxyType({"payables": PayableRow})
 
     def rows_known(self, fund: Fund, on: dt.date) -> list[PayableRow]:
-        return [bill for bill in fund.rows(PayableRow) if bill.date <= on]
+        return [
+            bill
+            for bill in fund.rows(PayableRow)
+            if bill.date <= on or (bill.is_debited_at_year_end and bill.date.year == on.year and on.month == 12)
+        ]
 
-    def holdings(self, fund: FundOnDate) -> Iterator[tuple[str, HoldingRow | PayableRow]]:
-        yield from super().holdings(fund)
+    def holdings(self, fund: FundOnDate) -> Iterator[tuple[str, StatedSum | PayableRow]]:
+        yield from stated_sums(fund, self.name)
         for bill in fund.own.rows(PayableRow):
             is_in_reserve = bill.kind is PayableKind.FEE and fund.own.settings.fees
-            if not is_in_reserve and bill.is_outstanding(fund.on, fund.statement.date):
+            # Footnote 34: the year's last NAV has the charge that the bank will take on the year's last day.
+            is_early = bill.is_debited_at_year_end and fund.on < bill.date and _ends_year(fund, bill.date.year)
+            if not is_in_reserve and (is_early or bill.is_outstanding(fund.on, fund.statement.date)):
                 yield bill.name, bill
 
-    def lines(self, holding: HoldingRow | PayableRow, fund: FundOnDate) -> list[Position]:
-        if isinstance(holding, PayableRow):
-            return [bill_line(holding, fund.own.rows(PayableRow), fund.on, fund.currency)]
-        evidence = Evidence()
-        evidence.add(facts.AMOUNT, holding.amount)
-        trail = Trail.of_one_step("at_amount", "the statement", AT_AMOUNT, evidence)
-        currency = holding.currency or fund.currency
-        return [fund.line(self.name, holding.id, currency, holding.amount or ZERO, trail, is_liability=True)]
+    def lines(self, holding: StatedSum | PayableRow, fund: FundOnDate) -> list[Position]:
+        if isinstance(holding, StatedSum):
+            return [stated_line(fund, self.name, holding, is_liability=True)]
+        is_excepted = holding.kind is PayableKind.BANK_CHARGE and _ends_year(fund, holding.date.year)
+        if holding.kind in DOCUMENTED_ONLY and holding.known_amount(fund.on) is None and not is_excepted:
+            raise Unavailable(f"{holding.origin}: the rules allow no approximation of a {holding.kind}", GIVE_AMOUNT)
+        return [bill_line(holding, fund.own.rows(PayableRow), fund.on, fund.currency)]
+
+
+def _ends_year(fund: FundOnDate, year: int) -> bool:
+    """Whether the date is that year's last working day."""
+    if (fund.on.year, fund.on.month) != (year, 12):
+        return False
+    return fund.on == fund.pricer.market.working_days.on_or_before(dt.date(year, 12, 31))
 
 
 def bill_line(
@@ -135,9 +152,6 @@ def bill_line(
 
 
 def _recent_bills_by_month(bill: PayableRow, all_bills: Sequence[PayableRow], on: dt.date) -> dict[str, Decimal]:
-    remedy = "Give its amount in payables.csv."
-    if bill.kind in DOCUMENTED_ONLY:
-        raise Unavailable(f"{bill.origin}: the rules allow no approximation of a {bill.kind}", remedy)
     by_month: dict[str, Decimal] = {}
     for other in all_bills:
         amount = other.known_amount(on)
@@ -146,6 +160,6 @@ def _recent_bills_by_month(bill: PayableRow, all_bills: Sequence[PayableRow], on
             by_month[month] = by_month.get(month, ZERO) + amount
     if len(by_month) < FEWEST_MONTHS:
         raise Unavailable(
-            f"{bill.origin}: an approximation needs the bills of at least {FEWEST_MONTHS} recent months", remedy
+            f"{bill.origin}: an approximation needs the bills of at least {FEWEST_MONTHS} recent months", GIVE_AMOUNT
         )
     return by_month

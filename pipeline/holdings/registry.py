@@ -1,16 +1,22 @@
 """Every kind of holding, and what the book, the rulebooks and the NAV take from that list."""
 
 from pipeline.holdings.claims import Cash, Receivable
+from pipeline.holdings.deals import Deals
 from pipeline.holdings.deposits.kind import Deposits
+from pipeline.holdings.income.kind import Income
 from pipeline.holdings.kind import HoldingKind
+from pipeline.holdings.metals import Metals
 from pipeline.holdings.payables import Payable
+from pipeline.holdings.repos import Repos
 from pipeline.holdings.reserve import Reserve
 from pipeline.holdings.securities import SecurityHoldings
 from pipeline.records.cells import BookRow
 from pipeline.rules.step import Step
 
 # In the order of their lines in a NAV.
-KINDS: list[HoldingKind] = [SecurityHoldings(), Deposits(), Cash(), Receivable(), Payable(), Reserve()]
+KINDS: list[HoldingKind] = [
+    SecurityHoldings(), Metals(), Deposits(), Repos(), Cash(), Receivable(), Income(), Deals(), Payable(), Reserve(),
+]  # fmt: skip
 
 
 def by_name() -> dict[str, HoldingKind]:

@@ -5,11 +5,13 @@ the year's fees so far are x·(S + NAV)/D. Since NAV is what is left after them,
 
     NAV = (net assets before any of this year's fees − x·S/D) / (1 + x/D).
 
+A rate that changes within the year is the mean of the rates over its working days so far.
 Each year starts from nothing, which releases what was left of the last one's reserve.
 """
 
-from bisect import bisect_right
-from collections.abc import Mapping
+from bisect import bisect_left, bisect_right
+from collections import Counter
+from collections.abc import Iterator, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -20,7 +22,7 @@ from pipeline.holdings.kind import HoldingKind
 from pipeline.holdings.payables import PayableKind, PayableRow, bill_line
 from pipeline.market.calendars import Calendar
 from pipeline.maths.dates import DAY
-from pipeline.maths.rounding import HUNDRED, ZERO, round_money, without_trailing_zeros
+from pipeline.maths.rounding import HUNDRED, ZERO, round_money, round_to, without_trailing_zeros
 from pipeline.records import facts
 from pipeline.records.book import Fund, FundSettings
 from pipeline.records.evidence import Evidence, Message
@@ -32,6 +34,9 @@ CLAUSE = "Appendix 2, which we do not have; Appendix 7"
 ASSUMED = {
     "fees": translatable("The reserve accrues each working day on average annual NAV, the day's own NAV included.")
 }
+RATE_IS_WEIGHTED = {
+    "fees.from_date": translatable("A fee's rate that changes within a year is weighted by working days.")
+}
 FEE_ACCRUES = Message("fee_accrues", "The fee accrues on average annual NAV.")
 NAVS_REPEATED = Message("navs_repeated", "Some earlier working days have no NAV, and repeat the last.")
 OVERPAID = Message("fee_overpaid", "More has been paid than the reserve has accrued.")
@@ -41,6 +46,12 @@ class Reserve(HoldingKind):
     name = translatable("reserve")
     other_names = "резерв; резерв на выплату вознаграждений"
     is_usually_liability = True
+
+    def problems(self, fund: Fund) -> Iterator[str]:
+        starts = Counter((fee.id, fee.start) for fee in fund.settings.fees)
+        for (fee, _), count in starts.items():
+            if count > 1:
+                yield f"funds/{fund.id}/fund.toml: fees: '{fee}' has two rates from one date. Give one a from_date"
 
     def holdings(self, fund: FundOnDate) -> list[tuple[str, object]]:
         """None here: its lines depend on all the others, so FeeAccounts adds them last."""
@@ -58,10 +69,19 @@ class YearSoFar(NamedTuple):
         return (self.nav_sum + nav) / self.working_days
 
 
-def rates_in_force(settings: FundSettings, year: int) -> dict[str, Decimal]:
-    """Each fee's annual rate, as a fraction."""
-    fees = sorted((fee for fee in settings.fees if fee.from_year <= year), key=lambda fee: fee.from_year)
-    return {fee.id: fee.rate_pct / HUNDRED for fee in fees}
+def mean_rates(settings: FundSettings, working: Calendar, until: date) -> dict[str, Decimal]:
+    """Each fee's annual rate as a fraction, weighted by the fund's working days of the year up to a date."""
+    first = max(date(until.year, 1, 1), settings.formed or date.min)
+    days = working.between(first, until) or [until]
+    begun = sorted((fee for fee in settings.fees if fee.start <= until), key=lambda fee: fee.start)
+    rates = {}
+    for name in dict.fromkeys(fee.id for fee in begun):
+        own = [fee for fee in begun if fee.id == name]
+        ends = [*(bisect_left(days, fee.start) for fee in own[1:]), len(days)]
+        day_counts = [end - bisect_left(days, fee.start) for fee, end in zip(own, ends, strict=True)]
+        weighted = sum((fee.rate_pct * count for fee, count in zip(own, day_counts, strict=True)), ZERO)
+        rates[name] = weighted / len(days) / HUNDRED
+    return rates
 
 
 def year_so_far(
@@ -109,7 +129,10 @@ class FeeAccounts:
     def positions(self, net_assets: Decimal) -> list[Position]:
         """`net_assets` is everything else in the NAV."""
         lines = self._earlier_years_bills()
-        year, rates = self._this_year(), rates_in_force(self._fund.settings, self._on.year)
+        year, rates = self._this_year(), mean_rates(self._fund.settings, self._working, self._on)
+        # A fee with no reserve yet is owed as any other bill is.
+        for fee in sorted({row.id for row in self._bills} - rates.keys()):
+            lines += self._outstanding(fee, self._on.year, None)
         paid = {fee: self._paid(fee, self._on.year) for fee in rates}
         before_fees = net_assets - sum(line.value for line in lines) + sum(paid.values())
         nav = nav_after_fees(before_fees, sum(rates.values(), ZERO), year)
@@ -118,7 +141,7 @@ class FeeAccounts:
             # The largest fee takes the odd kopeck, so that the lines add up to the formula's NAV.
             accrued[max(accrued, key=rates.__getitem__)] += before_fees - nav - sum(accrued.values())
         for fee in rates:
-            bills = self._outstanding(fee, self._on.year, accrued[fee] - paid[fee])
+            bills = self._outstanding(fee, self._on.year, accrued[fee] - paid[fee] if rates[fee] else None)
             used = paid[fee] + sum(bill.value for bill in bills)
             lines += [*bills, self._reserve(fee, rates[fee], year, accrued[fee], used)]
         return lines
@@ -173,15 +196,17 @@ class FeeAccounts:
         }
         for year, fee in sorted(owed):
             whole = year_so_far(self._fund.settings, self._working, self._navs, year, date(year + 1, 1, 1))
-            rate = rates_in_force(self._fund.settings, year).get(fee, ZERO)
-            available = round_money(rate * whole.average_with(ZERO)) - self._paid(fee, year) if whole else None
+            rate = mean_rates(self._fund.settings, self._working, date(year, 12, 31)).get(fee)
+            available = round_money(rate * whole.average_with(ZERO)) - self._paid(fee, year) if whole and rate else None
             lines += self._outstanding(fee, year, available)
         return lines
 
     def _reserve(self, fee: str, rate: Decimal, year: YearSoFar, accrued: Decimal, used: Decimal) -> Position:
         evidence = Evidence()
         evidence.assume(ASSUMED)
-        evidence.add(facts.FEE_RATE_PCT, without_trailing_zeros(rate * HUNDRED))
+        evidence.add(facts.FEE_RATE_PCT, without_trailing_zeros(round_to(rate * HUNDRED, 10)))
+        if any(own.id == fee and date(self._on.year, 1, 1) < own.start <= self._on for own in self._fund.settings.fees):
+            evidence.assume(RATE_IS_WEIGHTED)
         evidence.add(facts.WORKING_DAYS, year.working_days)
         evidence.add(facts.EARLIER_NAV_SUM, year.nav_sum)
         evidence.add(facts.FEE_ACCRUED, accrued)

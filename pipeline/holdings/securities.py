@@ -1,23 +1,20 @@
 """Bonds, shares and fund units. Their steps are many, and stand in pipeline/rules/steps."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
 
-from pipeline.holdings.claims import Receivable
-from pipeline.holdings.fund_on_date import CARRIED_STATEMENT, FundOnDate
+from pipeline.errors import Unavailable
+from pipeline.holdings.fund_on_date import FundOnDate
 from pipeline.holdings.kind import HoldingKind
-from pipeline.instruments.security import Security
+from pipeline.holdings.splits import ShareHolding
 from pipeline.maths.rounding import ZERO, round_money
-from pipeline.records import facts
-from pipeline.records.book import Statement
-from pipeline.records.evidence import Evidence, Message
 from pipeline.records.nav import Position
-from pipeline.records.tables.statements import HoldingRow
+from pipeline.records.tables.statements import SECURITY, HoldingRow
 from pipeline.records.trail import Trail
 from pipeline.records.wording import translatable
+from pipeline.rules.answers import Price
 from pipeline.rules.steps import SECURITY_METHODS
-
-FELL_DUE = Message("fell_due", "The payment fell due after the date of the statement.")
 
 
 class SecurityHoldings(HoldingKind):
@@ -27,33 +24,43 @@ class SecurityHoldings(HoldingKind):
     has_code = True
     methods = SECURITY_METHODS
 
-    def holdings(self, fund: FundOnDate) -> list[tuple[str, HoldingRow]]:
-        return [(row.id, row) for row in security_rows(fund.statement)]
+    def holdings(self, fund: FundOnDate) -> list[tuple[str, list[HoldingRow]]]:
+        """A security's rows on all the accounts, under any of its codes, make one line."""
+        by_secid = defaultdict(list)
+        for row in fund.statement.rows:
+            if row.kind == SECURITY and row.quantity:
+                try:
+                    by_secid[fund.security(row.id).secid].append(row)
+                except Unavailable:  # `lines` says why
+                    by_secid[row.id].append(row)
+        return [(min(row.id for row in rows), rows) for rows in by_secid.values()]
 
-    def lines(self, holding: HoldingRow, fund: FundOnDate) -> Iterator[Position]:
-        """round(quantity × clean price, 2) + quantity × accrued interest."""
-        security, quantity = fund.pricer.securities.held(holding.id), holding.quantity or ZERO
+    def lines(self, holding: Sequence[HoldingRow], fund: FundOnDate) -> Iterator[Position]:
+        code = min(row.id for row in holding)
+        security, quantity = fund.security(code), _total_quantity(holding)
         valuation = fund.pricer.value(security)
-        price = valuation.required_price()
-        amount = round_money(quantity * price.clean) + quantity * (price.accrued or ZERO)
+        price, trail = valuation.required_price(), valuation.trail
+        if not security.is_bond:
+            quantity, price, note = ShareHolding(fund, security).in_the_same_shares(price)
+            trail = Trail(note, *trail.attempts) if note else trail
         yield fund.line(
-            self.name, holding.id, price.currency, amount, valuation.trail,
+            self.name, code, price.currency, value_of(quantity, price), trail,
             name=security.name, secid=security.secid, isin=security.isin, quantity=quantity,
             type=price.type, price=price.quoted, accrued=price.accrued, face=price.face,
         )  # fmt: skip
-        if security.is_bond and fund.statement_is_carried:
-            yield from _payments_due(fund, holding.id, security, quantity)
 
 
-def security_rows(statement: Statement) -> list[HoldingRow]:
-    return [row for row in statement.rows if row.kind == SecurityHoldings.name and row.quantity]
+def value_of(quantity: Decimal, price: Price) -> Decimal:
+    """round(quantity × clean price, 2) + quantity × accrued interest."""
+    return round_money(quantity * price.clean) + quantity * (price.accrued or ZERO)
 
 
-def _payments_due(fund: FundOnDate, code: str, bond: Security, quantity: Decimal) -> Iterator[Position]:
-    """A carried statement's cash lacks the coupons and repayments since its date."""
-    for event, due, amount in fund.pricer.securities.bond(bond).payments_due(after=fund.statement.date):
-        evidence = Evidence()
-        evidence.add(facts.PER_BOND, amount)
-        evidence.add(facts.QUANTITY, quantity)
-        trail = Trail.of_one_step(CARRIED_STATEMENT, "Lider 1.2", FELL_DUE, evidence)
-        yield fund.line(Receivable.name, f"{code} {event} {due}", bond.currency, amount * quantity, trail)
+def _total_quantity(rows: Sequence[HoldingRow]) -> Decimal:
+    """The reader finds repeated rows, but not one security under its ISIN and again under its SECID."""
+    by_account: dict[tuple[str | None, str | None], HoldingRow] = {}
+    for row in rows:
+        if (first := by_account.setdefault((row.account, row.counterparty), row)) is not row:
+            raise Unavailable(
+                f"{row.id} is the same security as {first.id}", "Keep one row for it, or name each one's account."
+            )
+    return sum((row.quantity or ZERO for row in rows), ZERO)

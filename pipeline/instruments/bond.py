@@ -169,7 +169,7 @@ class Bond:
         if stated := self._judgement(Judgement.FACE):
             return stated
         if self.security.maturity and self.has_matured:
-            return self._redemption(self.security.maturity)
+            return self.redemption(self.security.maturity)
         if self.is_indexed:
             return self._indexed_face()
         try:
@@ -228,7 +228,7 @@ class Bond:
         self.evidence.add(facts.SCHEDULE_FAULT, fault.cause)
         self.evidence.warn(BROKEN_SCHEDULE)
 
-    def _redemption(self, maturity: date) -> Decimal:
+    def redemption(self, maturity: date) -> Decimal:
         last = self.repayments[-1] if self.repayments else None
         if last is None or last.day < maturity - MATURITY_SLACK:
             return self.unindexed_face(maturity)
@@ -367,7 +367,7 @@ class Bond:
             if at := bisect_right(self.coupons, self.on, key=lambda period: period.end):
                 previous = self.coupons[at - 1]
                 self.evidence.add(
-                    facts.PREVIOUS_COUPON, previous.amount if self.is_indexed else self._paid_amount(previous)
+                    facts.PREVIOUS_COUPON, previous.amount if self.is_indexed else self.paid_amount(previous)
                 )
 
     def _exchange_accrued(self, coupon: Coupon) -> Decimal:
@@ -427,21 +427,7 @@ class Bond:
             return offer.price_pct or HUNDRED
         return price_pct_of_outstanding(offer, self.initial_face, self.repayments)
 
-    def payments_due(self, after: date) -> list[tuple[str, date, Decimal]]:
-        """Coupons and part repayments since a date. The redemption stays in the matured bond's own value."""
-        last = (self.security.maturity or date.max) - MATURITY_SLACK if self.has_matured else date.max
-        due = [("coupon", paid.end, self._paid_amount(paid)) for paid in self.coupons if after < paid.end <= self.on]
-        for repaid in self.repayments:
-            if after < repaid.day <= self.on and repaid.day < last:
-                due.append(("repayment", repaid.day, None if self.is_indexed and self.book_schedule else repaid.amount))
-        for event, day, amount in due:
-            if amount is None:
-                raise Unavailable(
-                    f"The {event} of {day} fell due, but its amount is not known", "Give a statement of that date."
-                )
-        return [(event, day, amount) for event, day, amount in due if amount]
-
-    def _paid_amount(self, coupon: Coupon) -> Decimal | None:
+    def paid_amount(self, coupon: Coupon) -> Decimal | None:
         if self.is_indexed and coupon.rate_pct is not None:
             return interest(Bond(self.security, self.market, coupon.end).face, coupon.rate_pct, coupon.days)
         if coupon.amount is None and coupon.rate_pct is not None:

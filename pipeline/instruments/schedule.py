@@ -19,6 +19,7 @@ class Coupon(NamedTuple):
     end: date
     amount: Decimal | None = None
     rate_pct: Decimal | None = None
+    record_day: date | None = None
 
     @property
     def days(self) -> int:
@@ -50,7 +51,10 @@ def from_exchange(batch: Batch[ScheduleEvent], issue_date: date | None) -> Sched
 def from_book(rows: Iterable[ScheduleRow], on: date) -> Schedule:
     """Before a row is known, an offer does not exist and a payment has a date but no figures."""
     known = [row.as_known(on) for row in sorted(rows, key=lambda row: row.date) if row.exists(on)]
-    events = [ScheduleEvent(row.event, row.date, row.start, row.amount, row.rate_pct, row.price_pct) for row in known]
+    events = [
+        ScheduleEvent(row.event, row.date, row.start, row.amount, row.rate_pct, row.price_pct, row.record_date)
+        for row in known
+    ]
     return _sort_out(events, None)
 
 
@@ -63,7 +67,7 @@ def _sort_out(events: Sequence[ScheduleEvent], issue_date: date | None) -> Sched
         elif event.kind == EventKind.REPAYMENT:
             repayments.append(event)
         elif (start := event.start or (coupons[-1].end if coupons else issue_date)) and start < event.day:
-            coupons.append(Coupon(start, event.day, event.amount, event.rate_pct))
+            coupons.append(Coupon(start, event.day, event.amount, event.rate_pct, event.record_day))
         else:
             raise BrokenSchedule(f"The coupon of {event.day} has no period in the schedule", SCHEDULE_REMEDY)
     return Schedule(coupons, repayments, offers)

@@ -8,6 +8,7 @@ from enum import StrEnum
 from functools import cached_property
 
 from pipeline.errors import Unavailable
+from pipeline.market.share_history import NO_HISTORY, ShareHistory
 from pipeline.market.view import Market
 from pipeline.records import market as data
 from pipeline.records.book import Book
@@ -67,11 +68,13 @@ class Security:
     eurobond: bool = False
     # The fields that securities.csv gives, as opposed to those that are read off the card or assumed.
     stated: frozenset[str] = frozenset()
+    history: ShareHistory = NO_HISTORY
 
     @cached_property
     def ids(self) -> tuple[str, ...]:
         """The codes under which the book may speak of it."""
-        return tuple(dict.fromkeys(filter(None, (self.secid, self.isin))))
+        tickers = (ticker.secid for ticker in self.history.tickers)
+        return tuple(dict.fromkeys(filter(None, (self.secid, self.isin, *tickers))))
 
     @cached_property
     def all_ids(self) -> tuple[str, ...]:

@@ -28,6 +28,9 @@ class Calendar:
                 return earlier
         raise Unavailable(f"The calendar has no open day in the {LONGEST_CLOSURE_DAYS} days to {day}")
 
+    def on_or_after(self, day: date) -> date:
+        return next(later for later in days_from(day, day + LONGEST_CLOSURE_DAYS * DAY) if later in self)
+
     def before(self, day: date) -> date:
         return self.on_or_before(day - DAY)
 

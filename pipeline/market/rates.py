@@ -35,6 +35,16 @@ def exchange_rate(market: Market, currency: str, on: date) -> ExchangeRate:
     return rows[0]
 
 
+def metal_price(market: Market, metal: str, on: date) -> data.MetalPrice:
+    """As an exchange rate, it is set each working day and takes effect on the next day."""
+    set_on = market.working_days.before(on)
+    market.batch(data.METAL_PRICES, on, enough=lambda rows: all(row.effective > set_on for row in rows))
+    rows = market.rows_about(data.METAL_PRICES, on, metal)
+    if not rows or rows[0].effective <= set_on:
+        raise Unavailable(f"The Bank of Russia has no price of {metal} that was set on {set_on}", LATER)
+    return rows[0]
+
+
 def convert(market: Market, amount: Decimal, currency: str, into: str, on: date) -> Decimal:
     """An amount in another currency, through the official rouble rates, unrounded."""
     if currency == into:
@@ -106,6 +116,10 @@ def term_bucket(on: date, end: date) -> TermBucket:
     return next((bucket for bucket, edge in edges.items() if end <= edge), TermBucket.OVER_3_YEARS)
 
 
+class NoBankRate(Unavailable):
+    """The table is at hand, and has no rate for the currency and term."""
+
+
 class KnownBankRates(NamedTuple):
     rates: list[BankRate]  # oldest first
     source: str
@@ -126,7 +140,7 @@ def bank_rates(
         rows = market.batch(data.BANK_RATES, table).rows
     known = sorted(row for row in rows if (row.currency, row.term) == (currency, term) and row.month <= last_month)
     if not known:
-        raise Unavailable(
+        raise NoBankRate(
             f"The table {table} has no {currency} rate for the term {term} that was known on {on}",
             "Give the rates in the book's bank_rates.csv.",
         )

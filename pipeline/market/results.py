@@ -1,6 +1,6 @@
 """The day results of one of the exchange's markets, bonds or shares, with that market's own trading days."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -10,6 +10,9 @@ from pipeline.errors import NotCaptured, Unavailable
 from pipeline.market.calendars import Calendar
 from pipeline.market.completeness import blank_columns
 from pipeline.market.reader import BatchReader, how_to_confirm
+from pipeline.market.share_history import HALT, NO_HISTORY, ShareHistory
+from pipeline.maths.dates import DAY
+from pipeline.maths.rounding import ONE
 from pipeline.records import market as data
 from pipeline.records.evidence import Message
 from pipeline.records.market import Batch, Dataset, DayResult
@@ -49,6 +52,12 @@ class Results:
         self._market.prepare(self._dataset, self._market.trading_days.last_days(on, count))
         return self.trading_days.last_days(on, count)
 
+    def days_back(self, day: date, since: date) -> Iterator[date]:
+        """The market's trading days, latest first. None is fetched before it is reached."""
+        while (day := self.trading_days.on_or_before(day)) >= since:
+            yield day
+            day -= DAY
+
     def require_published(self, secid: str) -> None:
         self._rows(self.last_day, secid)
 
@@ -58,25 +67,63 @@ class Results:
     def all_boards(self, day: date, secid: str) -> Sequence[DayResult]:
         return self._rows(day, secid)
 
-    def main_board(self, day: date, secid: str, currency: str | None = None) -> DayResult | None:
+    def ticker_on(self, day: date, history: ShareHistory) -> str | None:
+        """Which of a share's tickers the day's results have."""
+        listed = self._market.batch(self._dataset, day).by_subject
+        found = [secid for secid in history.tickers_on(day) if secid in listed]
+        return max(found, key=lambda secid: (sum(row.trades for row in listed[secid]), secid), default=None)
+
+    def main_board(
+        self, day: date, secid: str, currency: str | None = None, history: ShareHistory = NO_HISTORY
+    ) -> DayResult | None:
         """The row of the board with the largest turnover that day, or else of one that has a price."""
-        rows = [row for row in self._rows(day, secid) if currency in (None, row.currency)]
+        rows = [row for row in self._rows_by_any_ticker(day, secid, history) if currency in (None, row.currency)]
         if not rows:
             return None
         main = rows[0] if len(rows) == 1 else _most_traded(rows)
-        if error := self._market.failed_check(self._dataset, day, secid, main.board):
+        if error := self._failed_check(day, main, history):
             raise error
         return main
 
-    def activity(self, days: Sequence[date], secid: str) -> Activity:
+    def activity(self, days: Sequence[date], secid: str, history: ShareHistory = NO_HISTORY) -> Activity:
         rows, left_out = [], None
         for day in days:
-            for row in self._rows(day, secid):
-                if error := self._market.failed_check(self._dataset, day, secid, row.board):
+            for row in self._rows_by_any_ticker(day, secid, history):
+                if error := self._failed_check(day, row, history):
                     left_out = error
                 else:
                     rows.append(row)
         return Activity(rows, left_out)
+
+    def _rows_by_any_ticker(self, day: date, secid: str, history: ShareHistory) -> Sequence[DayResult]:
+        return self._rows(day, (len(history.tickers) > 1 and self.ticker_on(day, history)) or secid)
+
+    def _failed_check(self, day: date, row: DayResult, history: ShareHistory) -> Unavailable | None:
+        error = self._market.failed_check(self._dataset, day, row.secid, row.board)
+        return None if error and self._jumped_by_a_split(day, row, history) else error
+
+    def _jumped_by_a_split(self, day: date, row: DayResult, history: ShareHistory) -> bool:
+        """Whether all that is wrong with a row is a jump from the day beside it, which a split on record explains."""
+        check = self._market.batch(self._dataset, day).failed_check(row.secid, row.board) or ""
+        if not check.startswith(data.SAME_ORDER_AS):
+            return False
+        is_after = check.endswith("before")
+        for split in history.splits:
+            is_beside = split.day <= day <= split.day + HALT if is_after else day < split.day <= day + HALT
+            if is_beside and _are_of_one_order(_prices_of(row)):
+                earlier = self._nearest_prices(self.trading_days.before(split.day), row, history)
+                factor = split.factor if is_after else ONE
+                if earlier and _are_of_one_order([*earlier, *(price * factor for price in _prices_of(row))]):
+                    return True
+        return False
+
+    def _nearest_prices(self, day: date, like: DayResult, history: ShareHistory) -> list[Decimal]:
+        """Of the same board, on a day or the last one before it that has any."""
+        for earlier in self.days_back(day, since=day - HALT):
+            for row in self._rows_by_any_ticker(earlier, like.secid, history):
+                if row.board == like.board and _prices_of(row):
+                    return _prices_of(row)
+        return []
 
     def warnings(self, on: date, secid: str) -> list[Message]:
         """What a person should know of the results behind a security's value on a date."""
@@ -130,6 +177,16 @@ class Results:
             return self._market.batch(QUOTES[self._dataset], self.last_day).rows
         except NotCaptured:
             return ()
+
+
+def _prices_of(row: DayResult) -> list[Decimal]:
+    """P2 is in roubles on every board."""
+    p2 = row.market_price_2 if row.currency == data.RUB else None
+    return [price for price in (row.low, row.high, row.closing_price, row.average_price, p2) if price]
+
+
+def _are_of_one_order(prices: Sequence[Decimal]) -> bool:
+    return max(prices) <= data.WILD_RATIO * min(prices)
 
 
 def _most_traded(rows: Sequence[DayResult]) -> DayResult:

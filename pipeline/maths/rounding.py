@@ -32,3 +32,8 @@ def round_float(value: float, places: int) -> Decimal:
 def without_trailing_zeros(value: Decimal) -> Decimal:
     """97.50 as 97.5, and 100.00 as 100, where `normalize` alone would give 1E+2."""
     return Decimal(f"{value.normalize():f}")
+
+
+def places_of(value: Decimal) -> int:
+    """How many digits it is written with after the point."""
+    return len(f"{value:f}".partition(".")[2])

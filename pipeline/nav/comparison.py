@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from pipeline.maths.rounding import HUNDRED, NO_MONEY, round_to
+from pipeline.maths.rounding import HUNDRED, NO_MONEY, ONE, round_to
+from pipeline.records import facts
 from pipeline.records.nav import Nav, Position
 
 # Assumed: a change in one position or in NAV is material once it reaches this share of the corrected NAV.
@@ -41,6 +43,16 @@ class Pair(NamedTuple):
         after = self.after.signed_value if self.after else NO_MONEY
         return after - before
 
+    def split_factor(self, since: date) -> Decimal:
+        """How many of the later line's shares one of the earlier line's has become. `since` is the earlier's date."""
+        factor = ONE
+        if self.before and self.after:
+            allowed_for = {split.about for split in self.before.trail.evidence.all_of(facts.SPLIT)}
+            for split in self.after.trail.evidence.all_of(facts.SPLIT):
+                if split.about not in allowed_for and date.fromisoformat(split.about) > since:
+                    factor *= split.value
+        return factor
+
     def changed_figures(self) -> list[tuple[str, object, object]]:
         """The name of each, with its old and its new value."""
         if not (self.before and self.after):
@@ -62,7 +74,10 @@ class Pair(NamedTuple):
 
 
 def pairs(before: Sequence[Position], after: Sequence[Position]) -> list[Pair]:
-    old, new = {line.key: line for line in before}, {line.key: line for line in after}
+    """A share that has changed its ticker is matched by its ISIN."""
+    old = {line.key: line for line in before}
+    by_isin = {line.isin: line.key for line in before if line.isin}
+    new = {by_isin.get(line.isin or "", line.key): line for line in after}
     return [Pair(old.get(key), new.get(key)) for key in {**new, **old}]
 
 

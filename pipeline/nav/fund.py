@@ -8,7 +8,6 @@ from pipeline.errors import Unavailable
 from pipeline.holdings import registry
 from pipeline.holdings.fund_on_date import FundOnDate
 from pipeline.holdings.reserve import FeeAccounts
-from pipeline.holdings.securities import security_rows
 from pipeline.maths.rounding import ZERO
 from pipeline.records.book import Fund, Statement
 from pipeline.records.nav import Failure, Nav, Position
@@ -18,7 +17,7 @@ from pipeline.rules.engine import Pricer
 
 
 def security_codes(statement: Statement) -> list[str]:
-    return [row.id for row in security_rows(statement)]
+    return list(statement.quantities)
 
 
 def held_ids(pricer: Pricer, statement: Statement) -> set[str]:
@@ -36,8 +35,9 @@ def value_fund(
     pricer: Pricer, fund: Fund, statement: Statement, earlier_navs: Mapping[date, Decimal]
 ) -> Nav | list[Failure]:
     """Call `price_together` first: a security that it has not seen is fetched and priced alone."""
+    on_date = FundOnDate(fund, statement, pricer)
     with pricer.market.reads.on_behalf_of(held_ids(pricer, statement)):
-        lines, failures = _lines_before_fees(FundOnDate(fund, statement, pricer))
+        lines, failures = _lines_before_fees(on_date)
     units = next((row.quantity for row in statement.rows if row.kind == Total.UNITS), None)
     if units is None:
         failures.insert(0, Failure("units", f"The statement of {statement.date} has no units row", "Add it."))
@@ -56,7 +56,10 @@ def value_fund(
         return failures
     ranks = {kind.name: rank for rank, kind in enumerate(registry.KINDS)}
     lines.sort(key=lambda line: (ranks[line.kind], line.id, line.currency))
-    return Nav(fund.id, pricer.on, fund.settings.currency, statement.date, units, lines, average_nav, navs_from)
+    return Nav(
+        fund.id, pricer.on, fund.settings.currency, statement.date, units, lines, average_nav, navs_from,
+        fund.settings.unit_price_places, on_date.earlier.asked,
+    )  # fmt: skip
 
 
 def _lines_before_fees(fund: FundOnDate) -> tuple[list[Position], list[Failure]]:
@@ -78,9 +81,11 @@ def _net_assets(lines: Sequence[Position]) -> Decimal:
 
 
 def _repeats(lines: Sequence[Position]) -> Iterator[Failure]:
-    """The reader finds repeated rows, but not one security under its ISIN and again under its SECID."""
+    """Lines are told apart by name, so two from different tables must not share one."""
     seen: dict[tuple[str, str, str], Position] = {}
     for line in lines:
         if line.key in seen:
-            yield Failure(line.id, f"It is the same {line.kind} as {seen[line.key].id}", "Keep one row for it.")
+            yield Failure(
+                line.id, f"It is the same {line.kind} as {seen[line.key].id}", "Keep one, or give each its own name."
+            )
         seen.setdefault(line.key, line)

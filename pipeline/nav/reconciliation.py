@@ -8,6 +8,10 @@ from typing import NamedTuple
 
 from pipeline.errors import BookError
 from pipeline.holdings import registry
+from pipeline.holdings.claims import Receivable
+from pipeline.holdings.deals import Deals
+from pipeline.holdings.payables import Payable
+from pipeline.holdings.repos import Repos
 from pipeline.holdings.securities import SecurityHoldings
 from pipeline.maths.rounding import NO_MONEY, ZERO, round_money
 from pipeline.nav.break_causes import differing_terms, likely_cause
@@ -51,7 +55,7 @@ def reconcile(nav: Nav, rows: Sequence[ReportedRow]) -> Reconciliation:
     breaks = []
     for line in nav.positions:
         if row := matched.get(line.key):
-            theirs = _value(row, line.is_liability)
+            theirs = _on_side(row, line.is_liability)
             if theirs != line.value or differing_terms(line, row):
                 cause = likely_cause(line, row, theirs)
                 breaks.append(Break(line.kind, line.id, line.value, theirs, cause, line.is_liability))
@@ -117,6 +121,21 @@ def _value(row: ReportedRow, is_liability: bool) -> Decimal:
     return abs(value) if is_liability else value
 
 
+def _on_side(row: ReportedRow, is_liability: bool) -> Decimal:
+    """Their value as a line of ours on that side. An overdraft must not match a balance of the same size."""
+    kind = registry.by_name().get(row.kind or "")
+    if kind and kind.may_be_negative and is_liability:
+        return -_value(row, is_liability=False)
+    return _value(row, is_liability)
+
+
+def _kinds_for(line: Position) -> tuple[str | None, ...]:
+    """A depositary may show a repo, a deal or an overdraft as just a debt."""
+    if line.kind in (Repos.name, Deals.name) or line.is_liability:
+        return None, line.kind, Payable.name if line.is_liability else Receivable.name
+    return None, line.kind
+
+
 def _is_usually_liability(kind: str | None) -> bool:
     return kind is not None and registry.by_name()[kind].is_usually_liability
 
@@ -129,7 +148,7 @@ def _match(nav: Nav, rows: Sequence[ReportedRow]) -> tuple[dict[tuple[str, str, 
     matched: dict[tuple[str, str, str], ReportedRow] = {}
     unmatched = []
     for row in rows:
-        lines = [line for line in by_name[party_name(row.id or "")] if row.kind in (None, line.kind)]
+        lines = [line for line in by_name[party_name(row.id or "")] if row.kind in _kinds_for(line)]
         if len(lines) > 1:
             lines = [line for line in lines if line.currency == (row.currency or nav.currency)]
         if len(lines) > 1:

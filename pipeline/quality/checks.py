@@ -17,8 +17,6 @@ if TYPE_CHECKING:
 BATCH, ROW, WARNING = Severity.BATCH, Severity.ROW, Severity.WARNING
 # Many batches are checked in one table. This column holds the key of each row's batch.
 KEY = "batch_key"
-# These bounds catch a slipped decimal point. They are wide enough for a defaulted bond or a market in panic.
-WILD_RATIO = 20
 MAX_RATE_PCT = 100
 
 

@@ -115,10 +115,10 @@ def _run_checks(suite_name: str, checks: Sequence[Check], frame: pd.DataFrame) -
 
 
 def _result(check: Check, failed: pd.DataFrame | None) -> CheckResult:
-    """A failed row is named by its security, else by its currency, else by the key of its batch."""
+    """A failed row is named by its security, else by its currency or metal, else by the key of its batch."""
     if failed is None:
         return CheckResult(check.name, check.severity, 0)
-    subject_column = next(column for column in ("secid", "currency", KEY) if column in failed)
+    subject_column = next(column for column in ("secid", "currency", "metal", KEY) if column in failed)
     subjects = list(failed[subject_column])
     boards = sorted(set(zip(subjects, failed["board"], strict=True))) if "board" in failed else []
     return CheckResult(check.name, check.severity, len(subjects), sorted(set(subjects)), boards)

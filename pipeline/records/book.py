@@ -7,9 +7,10 @@ from copy import copy
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import Any, Generic, Self, TypeVar
+from functools import cached_property
+from typing import Any, Generic, Protocol, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
 
 from pipeline.records.cells import BookRow
 from pipeline.records.market import RUB
@@ -19,8 +20,8 @@ from pipeline.records.tables.dated import DatedRow
 from pipeline.records.tables.judgements import AnalogueRow, Judgement, JudgementRow
 from pipeline.records.tables.prices import PriceRow, QuoteRow, TradeRow, VenueRow
 from pipeline.records.tables.rates import BankRateRow, ForecastRow, FormulaRow, IndicatorRow
-from pipeline.records.tables.securities import RelationRow, ScheduleRow, SecurityRow
-from pipeline.records.tables.statements import HoldingRow
+from pipeline.records.tables.securities import DividendRow, RelationRow, ScheduleRow, SecurityRow
+from pipeline.records.tables.statements import SECURITY, HoldingRow
 
 Dated = TypeVar("Dated", bound=DatedRow)
 Row = TypeVar("Row", bound=BookRow)
@@ -86,6 +87,7 @@ class Book:
     forecasts: History[ForecastRow] = field(default_factory=History)
     indicators: History[IndicatorRow] = field(default_factory=History)
     relations: History[RelationRow] = field(default_factory=History)
+    dividends: History[DividendRow] = field(default_factory=History)
     analogues: History[AnalogueRow] = field(default_factory=History)
     issuer_bonds: History[IssuerBondRow] = field(default_factory=History)
     default_rates: History[DefaultRateRow] = field(default_factory=History)
@@ -111,11 +113,23 @@ class Strict(BaseModel):
 
 
 class Fee(Strict):
-    """A fee's annual rate on average annual NAV. A later `from_year` replaces an earlier one of the same id."""
+    """A fee's annual rate on average annual NAV. From its start it replaces any earlier rate of the same id."""
 
     id: str
     rate_pct: Decimal = Field(ge=0, lt=100)
-    from_year: int = 0
+    from_year: int = Field(default=0, le=9999)
+    # Editions of a rulebook say `from`, so a fee may too.
+    from_date: date | None = Field(default=None, validation_alias=AliasChoices("from_date", "from"))
+
+    @model_validator(mode="after")
+    def _has_one_start(self) -> Self:
+        if self.from_year and self.from_date:
+            raise ValueError("give from_date or from_year, not both")
+        return self
+
+    @property
+    def start(self) -> date:
+        return self.from_date or date(max(self.from_year, 1), 1, 1)
 
 
 class OpeningBalance(Strict):
@@ -138,6 +152,9 @@ class FundSettings(Strict):
     closed: date | None = None
     fees: tuple[Fee, ...] = ()
     opening: OpeningBalance | None = None
+    unit_price_places: int = Field(default=2, ge=0, le=10)
+    # From this date on the statements list no coupons, redemptions, deposit payments or dividends that are owed.
+    track_income_from: date | None = None
 
     @property
     def first_day(self) -> date | None:
@@ -148,18 +165,41 @@ class FundSettings(Strict):
         return (self.first_day or date.min) <= on <= (self.closed or date.max)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Statement:
     """One day's whole statement of holdings."""
 
     date: date
     rows: Sequence[HoldingRow]
 
+    @cached_property
+    def quantities(self) -> dict[str, Decimal]:
+        """Of each security, over all the accounts, by the code that the statement gives it."""
+        held: dict[str, Decimal] = {}
+        for row in self.rows:
+            if row.kind == SECURITY and row.quantity:
+                held[row.id] = held.get(row.id, Decimal(0)) + row.quantity
+        return held
+
+    def quantity_of(self, codes: Iterable[str]) -> Decimal:
+        return sum((self.quantities[code] for code in codes if code in self.quantities), Decimal(0))
+
+
+class Statements(Protocol):
+    """All of a fund's statements. Each is read when it is first asked for."""
+
+    @property
+    def statement_dates(self) -> Sequence[date]:
+        """Oldest first."""
+
+    def statement_of(self, day: date) -> Statement: ...
+
 
 @dataclass(frozen=True)
 class Fund:
     id: str
     settings: FundSettings
+    statements: Statements
     tables: Mapping[type[BookRow], Sequence[Any]] = field(default_factory=dict)
 
     def rows(self, row_type: type[Row]) -> Sequence[Row]:

@@ -26,6 +26,7 @@ class BookRow:
     """A row of a book's table. No two rows of a table agree in all of the `unique` columns."""
 
     unique: ClassVar[tuple[str, ...]] = ()
+    repeat_remedy: ClassVar[str] = "Keep one"
     origin: str = field(default="", compare=False)
 
     def as_known(self, on: date) -> Self:

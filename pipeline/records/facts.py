@@ -169,6 +169,15 @@ INTEREST_WRITTEN_OFF = _fact("interest_written_off", "overdue interest, written 
 OVERDUE_PRINCIPAL = _fact("overdue_principal", "overdue principal", Decimal)
 
 # A fund's own lines
+SPLIT = _fact("split", "new shares for one old", Decimal)
+NATURE = _fact("nature", "nature of the debt", str)
+DEBTOR = _fact("debtor", "counterparty", str)
+START = _fact("start", "start", date)
+RECORD_DATE = _fact("record_date", "record date", date)
+WORKING_DAYS_OVERDUE = _fact("working_days_overdue", "working days overdue", int)
+CLAIM_VALUE_PCT = _fact("claim_value_pct", "judged value, % of the claim", Decimal)
+JUDGEMENT_FROM = _fact("judgement_from", "judgement from", str, is_place=True)
+INTEREST_TO_END = _fact("interest_to_end", "interest for the whole term", Decimal)
 RUB_PER_UNIT = _fact("rub_per_unit", "roubles per unit", Decimal)
 PER_BOND = _fact("per_bond", "per bond", Decimal)
 QUANTITY = _fact("quantity", "quantity", Decimal)

@@ -121,6 +121,24 @@ class Card(NamedTuple):
     subordinated: bool = False
     mortgage: bool = False
     default_flag: bool = False
+    other_secids: str | None = None  # a share's former or later tickers, with spaces between them
+
+
+class ListedSplit(NamedTuple):
+    """From the exchange's list: `before` shares became `after`. `day` is at latest that of the first trade since."""
+
+    secid: str
+    day: date
+    before: Decimal
+    after: Decimal
+
+
+class TickerChange(NamedTuple):
+    """From `day` on, the exchange shows `old_secid` as `secid`."""
+
+    secid: str
+    old_secid: str
+    day: date
 
 
 class EventKind(StrEnum):
@@ -142,6 +160,7 @@ class ScheduleEvent(NamedTuple):
     amount: Decimal | None = None
     rate_pct: Decimal | None = None
     price_pct: Decimal | None = None
+    record_day: date | None = None  # whoever holds the bond at its end gets the coupon
 
 
 class DailyRate(NamedTuple):
@@ -157,6 +176,14 @@ class ExchangeRate(NamedTuple):
     currency: str
     effective: date
     rub_per_unit: Decimal
+
+
+class MetalPrice(NamedTuple):
+    """The Bank of Russia's price (учётная цена) that is in force from the date `effective`."""
+
+    metal: str
+    effective: date
+    rub_per_gram: Decimal
 
 
 class RateTable(StrEnum):
@@ -254,16 +281,20 @@ INDICES = Dataset("indices", "indices", IndexValue, MOEX, daily=True, confirmed_
 CURVE = Dataset("curve", "G-curve", CurveParameters, MOEX, daily=True, confirmed_as=("CURVE", "G-CURVE", "КБД"))
 CARDS = Dataset("cards", "security card", Card, MOEX)
 SCHEDULES = Dataset("schedules", "payment schedule", ScheduleEvent, MOEX)
+SPLITS = Dataset("splits", "list of splits", ListedSplit, MOEX)
+TICKER_CHANGES = Dataset("ticker_changes", "list of changed tickers", TickerChange, MOEX)
 RUONIA = Dataset("ruonia", "RUONIA", DailyRate, CBR)
 KEY_RATE = Dataset("key_rate", "key rate", DailyRate, CBR)
 EXCHANGE_RATES = Dataset("exchange_rates", "exchange rates", ExchangeRate, CBR, daily=True)
+METAL_PRICES = Dataset("metal_prices", "metal prices", MetalPrice, CBR, daily=True)
 BANK_RATES = Dataset("bank_rates", "rates workbook", BankRate, CBR)
 TREASURY_YIELDS = Dataset("treasury_yields", "yields", TreasuryYield, TREASURY)
 CENTRE_PRICES = Dataset("centre_prices", "price centre results", CentrePrice, "fairnav", daily=True)
 
 _ALL: tuple[Dataset[Any], ...] = (
     CALENDAR, SESSIONS_HELD, BOND_RESULTS, SHARE_RESULTS, BOND_QUOTES, SHARE_QUOTES, BOND_TRADES, INDICES, CURVE,
-    CARDS, SCHEDULES, RUONIA, KEY_RATE, EXCHANGE_RATES, BANK_RATES, TREASURY_YIELDS, CENTRE_PRICES,
+    CARDS, SCHEDULES, SPLITS, TICKER_CHANGES, RUONIA, KEY_RATE, EXCHANGE_RATES, METAL_PRICES, BANK_RATES,
+    TREASURY_YIELDS, CENTRE_PRICES,
 )  # fmt: skip
 # By the name that the warehouse stores.
 DATASETS = {dataset.name: dataset for dataset in _ALL}
@@ -323,3 +354,7 @@ class CheckResult(NamedTuple):
 # The names of the two checks whose results become a batch's `missing` and `has_shrunk`.
 NOTHING_IS_MISSING = "nothing of the day before is missing"
 HAS_NOT_SHRUNK = "no board, nor a tenth of the market, is missing"
+# How the name of a check on a jump begins, and how many times a price must jump to fail it. That catches a slipped
+# decimal point, and is wide enough for a defaulted bond or a market in panic.
+SAME_ORDER_AS = "the price is of the same order as"
+WILD_RATIO = 20

@@ -1,13 +1,14 @@
 """A fund's valued positions and its NAV (СЧА)."""
 
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
 
-from pipeline.maths.rounding import NO_MONEY, ONE, round_money
+from pipeline.maths.rounding import NO_MONEY, ONE, round_to
+from pipeline.records.earlier_statements import Question
 from pipeline.records.trail import Trail
 
 # Release 0.1.0 stored no side with a line. Those of these kinds were its liabilities.
@@ -75,6 +76,8 @@ class Nav:
     positions: Sequence[Position]
     average_annual_nav: Decimal | None = None
     navs_from: dt.date | None = None  # the fee reserve rests on the fund's NAVs from this date on
+    unit_price_places: int = 2
+    asked_of_statements: Collection[Question] = ()  # what was read in the fund's earlier statements
 
     @cached_property
     def assets(self) -> Decimal:
@@ -90,7 +93,7 @@ class Nav:
 
     @property
     def unit_price(self) -> Decimal:
-        return round_money(self.nav / self.units)
+        return round_to(self.nav / self.units, self.unit_price_places)
 
     @property
     def rests_on(self) -> list[dt.date]:

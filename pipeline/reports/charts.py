@@ -83,7 +83,7 @@ def history_charts(report: Report, t: Language) -> list[Chart]:
 
     def chart(title: str, values: Sequence[float], divisor: int) -> Chart:
         points = [
-            Point(at, float(value) / divisor, f"{t.day(days[at])}: {t.number(value, 2)}")
+            Point(at, float(value) / divisor, f"{t.day(days[at])}: {t.number(value)}")
             for at, value in enumerate(values)
         ]
         return _chart(

@@ -143,11 +143,13 @@ class Report:
 
     @cached_property
     def price_moves_pct(self) -> dict[tuple[str, str, str], Decimal]:
-        return {
-            new.key: round_to((new.price / old.price - 1) * HUNDRED, 2)
-            for old, new in self.held_on_both_dates
-            if old and new and old.price and new.price is not None and old.currency == new.currency
-        }
+        moves_pct = {}
+        for pair in self.held_on_both_dates:
+            old, new = pair
+            if self.previous and old and new and old.price and new.price is not None and old.currency == new.currency:
+                ratio = new.price * pair.split_factor(self.previous.date) / old.price
+                moves_pct[new.key] = round_to((ratio - 1) * HUNDRED, 2)
+        return moves_pct
 
     @cached_property
     def notices(self) -> list[Notice]:

@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from pipeline.reports.tables import plain
+from pipeline.rules.parameters import Parameters
 from pipeline.rules.rulebook import Rulebook
 
 
@@ -25,7 +26,7 @@ def rules_in_force(rulebook: Rulebook, on: date) -> str:
         for name, step in rules.steps.items()
         if name in in_use
     }
-    sections |= rules.model_dump(include={"bonds", "adequacy", "spreads", "inflation", "floaters", "credit_loss"})
+    sections |= rules.model_dump(include=Parameters.model_fields.keys() - {"assumed"})
     for path, table in sections.items():
         if table.get("clause") != "":  # a part of the rules that this rulebook does not have
             lines += ["", f"[{path}]{_mark(rules.assumed, path)}", *_table_lines(table, path, rules.assumed, "  ")]

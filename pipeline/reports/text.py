@@ -27,7 +27,7 @@ def positions_table(navs: Iterable[Nav]) -> Table:
 
 def nav_line(nav: Nav, version: int, is_new: bool) -> str:
     status = "published" if is_new else "unchanged"
-    figures = f"NAV {money(nav.nav)} {nav.currency}, unit price {money(nav.unit_price)}"
+    figures = f"NAV {money(nav.nav)} {nav.currency}, unit price {nav.unit_price:,f}"
     return f"{nav.fund} {nav.date}: {figures} (version {version}, {status})"
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from decimal import Decimal
 from functools import cached_property
 from typing import NamedTuple
@@ -24,6 +25,7 @@ class Price(NamedTuple):
     quoted: Decimal | None = None  # `clean` as the market quotes it: percent of face for a bond
     accrued: Decimal | None = None
     face: Decimal | None = None
+    observed_on: date | None = None  # of the earlier price that a share's rests on, if it does
 
     @property
     def dirty(self) -> Decimal:

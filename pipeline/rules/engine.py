@@ -23,6 +23,7 @@ from pipeline.rules.step import Step
 
 CANNOT_PROJECT = Message("cannot_project", "The bond's payments cannot be projected.")
 NEGATIVE = Message("negative_price", "The method gives a negative price.")
+NO_LIST_OF_SPLITS = Message("no_list_of_splits", "The exchange's lists of splits and changed tickers could not be had.")
 DEFAULT_FLAG = Message("default_flag", "MOEX flags a default, undated, but the book has no impairment judgement.")
 
 
@@ -121,6 +122,8 @@ class Pricer:
             with suppress(Unavailable):  # the price did not need the day's results
                 for warning in self.context.trading.market_of(security).warnings(self.on, security.secid):
                     evidence.warn(warning)
+        if security.history.lacks_exchange_lists:
+            evidence.warn(NO_LIST_OF_SPLITS)
         if security.is_bond:
             evidence.include(self.securities.bond(security).evidence)
             # Noted even where an earlier step won, so that the report can hold it against the price centre.

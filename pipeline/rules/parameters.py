@@ -128,10 +128,32 @@ class CreditLossRules(Strict):
 
     clause: str = ""
     horizon_years: Decimal = Field(default=Decimal(1), gt=0)
+    # Takes a claim's own remaining term as the horizon. One with no term keeps `horizon_years`.
+    scaled_to_term: bool = False
+    # Over which the loss is discounted once the default has happened.
+    horizon_years_in_default: Decimal = Field(default=Decimal(0), ge=0)
     international: dict[Scale, dict[str, str]] = Field(default_factory=dict)
     index_bands: tuple[IndexBand, ...] = ()
     long_index_bands: tuple[IndexBand, ...] = ()
     implied_rating: Literal["best", "middle", "worst"] = "middle"
+
+
+class ClaimRules(Strict):
+    """For how many working days past its date an unpaid claim stands at its amount. Then it needs a judgement."""
+
+    coupon_days: int = Field(default=7, ge=0)  # redemptions too
+    foreign_coupon_days: int = Field(default=10, ge=0)
+    dividend_days: int = Field(default=25, ge=0)  # from the record date
+    other_days: int = Field(default=7, ge=0)
+    written_down_type: str = Field(default="3.B", pattern=r"^3\.\w+$")
+
+
+class SplitRules(Strict):
+    # A quantity or a price that has grown or shrunk this many times may have been split.
+    jump_ratio: Decimal = Field(default=Decimal("1.8"), gt=1)
+
+    def is_jump(self, ratio: Decimal) -> bool:
+        return ratio >= self.jump_ratio or ratio * self.jump_ratio <= 1
 
 
 class Parameters(Strict):
@@ -141,6 +163,8 @@ class Parameters(Strict):
     floaters: FloaterRules
     adequacy: AdequacyRules = AdequacyRules()
     credit_loss: CreditLossRules = CreditLossRules()
+    claims: ClaimRules = ClaimRules()
+    splits: SplitRules = SplitRules()
     # What the text leaves open, by the dotted path of the parameter that settles it.
     assumed: dict[str, str] = Field(default_factory=dict)
 

@@ -1,14 +1,14 @@
-"""The Bank of Russia: RUONIA, the key rate, exchange rates, and the workbooks of average bank rates."""
+"""The Bank of Russia: RUONIA, the key rate, exchange rates, metal prices, and the workbooks of average bank rates."""
 
 from collections.abc import Iterator, Sequence
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any
 
 from defusedxml import ElementTree
 
-from pipeline.records.market import BankRate, DailyRate, ExchangeRate, RateTable, TermBucket
+from pipeline.records.market import BankRate, DailyRate, ExchangeRate, MetalPrice, RateTable, TermBucket
 from pipeline.sources import values
 from pipeline.sources.http import BadReply, HttpClient, NoRows
 from pipeline.workbooks import read_sheets
@@ -19,6 +19,10 @@ SOAP_REQUEST = (
     '<soap:Body><{method} xmlns="{namespace}"><fromDate>{year}-01-01T00:00:00</fromDate>'
     "<ToDate>{year}-12-31T00:00:00</ToDate></{method}></soap:Body></soap:Envelope>"
 )
+
+METALS_BY_CODE = {"1": "gold", "2": "silver", "3": "platinum", "4": "palladium"}
+# Prices are set only on working days, and the January holidays are the longest gap.
+LONGEST_HOLIDAYS = timedelta(20)
 
 # Each workbook, and how the heading of the block that we read begins. Other blocks repeat the same terms.
 WORKBOOKS = {
@@ -100,6 +104,24 @@ def exchange_rates(client: HttpClient, day: date) -> list[ExchangeRate]:
         return sorted(rates)
 
     return client.fetch("/scripts/XML_daily.asp", {"date_req": f"{day:%d/%m/%Y}"}, parse)
+
+
+def metal_prices(client: HttpClient, day: date) -> list[MetalPrice]:
+    """Each precious metal's latest price on or before a day."""
+
+    def parse(body: bytes) -> list[MetalPrice]:
+        prices = [
+            MetalPrice(metal, values.required_day(row.get("Date")), values.required_number(row.findtext("Buy")))
+            for row in ElementTree.fromstring(body).findall("Record")
+            if (metal := METALS_BY_CODE.get(row.get("Code", "")))
+        ]
+        latest = {price.metal: price for price in sorted(prices) if price.effective <= day}
+        if not latest:
+            raise NoRows("the reply has no prices")
+        return list(latest.values())
+
+    query = {"date_req1": f"{day - LONGEST_HOLIDAYS:%d/%m/%Y}", "date_req2": f"{day:%d/%m/%Y}"}
+    return client.fetch("/scripts/xml_metall.asp", query, parse)
 
 
 def bank_rates(client: HttpClient, table: RateTable) -> list[BankRate]:

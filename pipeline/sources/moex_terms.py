@@ -43,6 +43,7 @@ class Listing(NamedTuple):
     secid: str
     issuer_name: str | None
     issuer_inn: str | None
+    other_secids: str | None = None
 
 
 def card(client: HttpClient, code: str) -> list[Card]:
@@ -59,7 +60,10 @@ def card(client: HttpClient, code: str) -> list[Card]:
         raise NotPublished(
             "the exchange knows no such security", "Check the code, or describe an unlisted security in securities.csv."
         ) from None
-    return [described._replace(issuer_name=listing.issuer_name, issuer_inn=listing.issuer_inn)]
+    other_secids = listing.other_secids if described.kind != "bond" else None
+    return [
+        described._replace(issuer_name=listing.issuer_name, issuer_inn=listing.issuer_inn, other_secids=other_secids)
+    ]
 
 
 def _search(client: HttpClient, code: str, secid: str | None = None) -> Listing:
@@ -71,7 +75,13 @@ def _search(client: HttpClient, code: str, secid: str | None = None) -> Listing:
         row = max(rows, key=lambda row: (row["SECID"] == secid, row["GROUP"] in KINDS, bool(row.get("IS_TRADED"))))
         inn = str(row["EMITENT_INN"] or "")
         name = row.get("EMITENT_TITLE")
-        return Listing(values.code(row["SECID"]), name and _text(name), values.code(inn.zfill(10)) if inn else None)
+        others = {values.code(other["SECID"]) for other in rows if other["GROUP"] == row["GROUP"]} - {row["SECID"]}
+        return Listing(
+            values.code(row["SECID"]),
+            name and _text(name),
+            values.code(inn.zfill(10)) if inn else None,
+            " ".join(sorted(others)) or None,
+        )
 
     return iss.get(client, "securities", {"q": code, "limit": iss.PAGE_ROWS}, read)
 
@@ -167,6 +177,7 @@ def _coupon(row: iss.Record) -> ScheduleEvent:
         start=values.day(row["STARTDATE"]),
         amount=values.number(row["VALUE"]),
         rate_pct=values.computed(row["VALUEPRC"]),
+        record_day=values.day(row.get("RECORDDATE")),
     )
 
 

@@ -11,7 +11,17 @@ from pipeline.market.calendars import trading_calendar, working_calendar
 from pipeline.maths.dates import DAY
 from pipeline.records import market as data
 from pipeline.records.market import CalendarRule, Dataset, IndexValue, RateTable
-from pipeline.sources import cbr, iss, moex_calendar, moex_history, moex_hours, moex_live, moex_terms, treasury
+from pipeline.sources import (
+    cbr,
+    iss,
+    moex_actions,
+    moex_calendar,
+    moex_history,
+    moex_hours,
+    moex_live,
+    moex_terms,
+    treasury,
+)
 from pipeline.sources.clients import Sources
 from pipeline.sources.http import HttpClient, NoRows, Reply
 
@@ -62,9 +72,12 @@ class Trial:
         yield request(data.BOND_TRADES, "bond trades", self._trades, "the price centre")
         yield request(data.CARDS, "security card and search", self._card)
         yield request(data.SCHEDULES, "payment schedule", self._schedule)
+        yield request(data.SPLITS, "splits", lambda client: f"{len(moex_actions.splits(client))} rows", "shares")
+        yield request(data.TICKER_CHANGES, "changed tickers", self._ticker_changes, "shares")
         yield request(data.RUONIA, "RUONIA", lambda client: _last_rate(cbr.ruonia(client, self._year)))
         yield request(data.KEY_RATE, "key rate", lambda client: _last_rate(cbr.key_rate(client, self._year)))
         yield request(data.EXCHANGE_RATES, "exchange rates", self._exchange_rates)
+        yield request(data.METAL_PRICES, "metal prices", self._metal_prices, "precious metals")
         for table, needed_for in RATE_TABLES.items():
             title = f"average rates of {table.replace('_', ' ')}"
             yield request(data.BANK_RATES, title, _workbook_reader(table), needed_for)
@@ -172,6 +185,13 @@ class Trial:
     def _exchange_rates(self, client: HttpClient) -> str:
         rates = cbr.exchange_rates(client, self.day)
         return f"{len(rates)} in force from {rates[0].effective}"
+
+    def _ticker_changes(self, client: HttpClient) -> str:
+        return f"{len(moex_actions.ticker_changes(client))} rows"
+
+    def _metal_prices(self, client: HttpClient) -> str:
+        prices = cbr.metal_prices(client, self.day)
+        return f"{len(prices)} in force from {prices[0].effective}"
 
     def _treasury(self, client: HttpClient) -> str:
         return f"up to {treasury.yields(client, self._year)[-1].day}"

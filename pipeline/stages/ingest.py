@@ -11,6 +11,7 @@ from typing import Any
 
 from pipeline.errors import Unavailable
 from pipeline.holdings.deposits.rows import DepositRow
+from pipeline.instruments.corporate_actions import resolve_with_history
 from pipeline.instruments.security import Security, is_unlisted, resolve
 from pipeline.market.view import Market
 from pipeline.nav.fund import security_codes
@@ -101,6 +102,9 @@ def _terms(plan: Plan) -> Wanted:
     yield data.CARDS, plan.listed_codes()
     described_in_book = plan.market.book.schedules.keys()
     bonds = [security for security in plan.securities() if security.is_bond]
+    if len(bonds) < len(plan.securities()):
+        yield data.SPLITS, [data.WHOLE]
+        yield data.TICKER_CHANGES, [data.WHOLE]
     yield data.SCHEDULES, [bond.secid for bond in bonds if described_in_book.isdisjoint(bond.ids)]
 
 
@@ -167,7 +171,10 @@ def require_published(plan: Plan) -> None:
         market.prepare(dataset, [market.trading_days.before(day)])  # to check the day against
         market.batch(dataset, day)
     for security in securities:
-        (market.bonds if security.is_bond else market.shares).require_published(security.secid)
+        if security.is_bond:
+            market.bonds.require_published(security.secid)
+        else:
+            market.shares.require_published(resolve_with_history(market, security.secid).secid)
     for rules in plan.editions:
         for secid in (*rules.floaters.basket_fixed_parts_pct, *(linker.secid for linker in rules.inflation.linkers)):
             market.bonds.require_published(secid)

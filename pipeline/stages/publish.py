@@ -126,8 +126,8 @@ def _publish_fund(
     inputs = Inputs(
         fund_name=ready.fund.name,
         rulebook=ready.rulebook.name,
-        reading=reading_of_fund(job.reader, pricer, ready, nav.navs_from, job.last_download_id),
-        book_files=job.reader.files_behind(ready.fund, ready.statement),
+        reading=reading_of_fund(job.reader, pricer, ready, nav, job.last_download_id),
+        book_files=job.reader.files_behind(ready.fund, nav),
         earlier_versions=[past.version_id for past in earlier],
         without_quotes=pricer.without_quotes,
         reason=job.request.reason,

@@ -66,12 +66,13 @@ class Publisher:
         self._pending = set()
         digest = figures_digest(nav)
         last = transaction.run(
-            """SELECT id, version, figures_digest, average_annual_nav,
+            """SELECT id, version, figures_digest, average_annual_nav, unit_price,
                    EXISTS (SELECT FROM store.current_version WHERE id = v.id) AS stands
                FROM store.version AS v WHERE fund = :fund AND date = :date ORDER BY version DESC LIMIT 1""",
             fund=nav.fund, date=nav.date,
         ).first()  # fmt: skip
-        if last and last.stands and (last.figures_digest, last.average_annual_nav) == (digest, nav.average_annual_nav):
+        figures = digest, nav.average_annual_nav, nav.unit_price
+        if last and last.stands and (last.figures_digest, last.average_annual_nav, last.unit_price) == figures:
             version_id, publication = last.id, Publication(last.version, is_new=False)
         else:
             publication = Publication(last.version + 1 if last else 1, is_new=True)

@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from pipeline.errors import NotFound
+from pipeline.maths.rounding import places_of
 from pipeline.records.nav import ALWAYS_LIABILITIES, Failure, Nav, Position
 from pipeline.records.trail import Trail
 from pipeline.warehouse import funds, status
@@ -120,6 +121,7 @@ def nav_of(transaction: Transaction, version: Version, with_trails: bool = True)
         version.units,
         positions,
         version.average_annual_nav,
+        unit_price_places=places_of(version.unit_price),
     )
 
 

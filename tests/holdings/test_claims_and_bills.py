@@ -12,7 +12,7 @@ def test_a_receivable_is_discounted_at_its_own_rate_less_its_debtors_expected_lo
     world.bank_rates("company_loans", m2025_12=19)  # a corridor of 18–22%
     world.rate("Rated", "ruAA-", "Эксперт РА")  # 2% default, of which 45% is recovered
     line = world.lines(f"receivable,loan,,1000000,RUB,Rated,{days(200)},21", rulebook=RULES)["loan"]
-    exposure = pv(21, {200: 1_000_000}, 2)
+    exposure = pv(21, {200: D("1115068.49")}, 2)  # with 200 days of its interest
     assert (line.level, line.value) == (2, exposure - rounded(exposure * D("0.02") * D("0.55") / D("1.1"), 2))
 
 
@@ -44,4 +44,4 @@ def test_a_receivable_is_discounted_from_the_rulebooks_shortest_term(world):
     world.bank_rates("company_loans", m2025_12=19)
     world.write("rulebooks/own.toml", f'extends = "{RULES}"', "steps.receivable.min_days = 200")
     lines = world.lines(*(f"receivable,{term},,1000,RUB,,{days(term)},21" for term in (199, 200)), rulebook="own")
-    assert (lines["199"].value, lines["200"].value) == (1000, pv(21, {200: 1000}, 2))
+    assert (lines["199"].value, lines["200"].value) == (1000, pv(21, {200: D("1115.07")}, 2))

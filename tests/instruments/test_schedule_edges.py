@@ -2,6 +2,7 @@
 
 import pytest
 
+from pipeline.instruments.bond_payments import payments_between, per_bond
 from pipeline.records import market as data
 from pipeline.records.market import EventKind, ScheduleEvent
 from tests.support.world import D, days
@@ -85,17 +86,21 @@ def test_a_formula_in_the_book_makes_a_floater_of_a_bond_that_the_exchange_calls
     assert [period.amount for period in terms(world).coupons] == [100, None]  # the later one is not yet set
 
 
+def payments_due(bond, after):
+    return [(each.kind, each.due, per_bond(bond, each)) for each in payments_between(bond, after, bond.on)]
+
+
 def test_a_coupon_given_as_a_rate_falls_due_on_the_face_that_it_ran_on(world):
     events = [coupon(-74, -1, rate_pct=10), coupon(-1, 657, rate_pct=10)]
     world.bond(rate=0, repayments={-1: 400, 657: 600}, events=events)
-    assert terms(world).payments_due(after=days(-3)) == [("coupon", days(-1), 20), ("repayment", days(-1), 400)]
+    assert payments_due(terms(world), days(-3)) == [("coupon", days(-1), 20), ("repayment", days(-1), 400)]
 
 
 def test_a_linkers_coupon_falls_due_on_the_indexed_face_of_its_own_date(world):
     world.bond(rate=2.5, first=-368, coupon_kind="indexed", issuer_type="federal")
     world.listed("B", face=1500, on=days(-3))
     world.listed("B", face=1600)
-    assert terms(world).payments_due(after=days(-4)) == [("coupon", days(-3), D("37.50"))]
+    assert payments_due(terms(world), days(-4)) == [("coupon", days(-3), D("37.50"))]
 
 
 def test_a_coupon_that_fell_due_with_no_amount_stops_a_carried_statement(world):
@@ -103,7 +108,7 @@ def test_a_coupon_that_fell_due_with_no_amount_stops_a_carried_statement(world):
     world.rows[data.SCHEDULES, "B"][0] = coupon(-366, -1)
     world.trade("B", 100, 99.9, 100.1)
     (failure,) = world.fund("security,B,1", settings="carry_holdings_days = 3", stated=days(-3))
-    assert "fell due, but its amount is not known" in failure.cause
+    assert "falls due, but its amount is not known" in failure.cause
 
 
 def test_a_mortgage_bond_that_keeps_its_face_keeps_its_coupons(world):

@@ -70,7 +70,7 @@ def test_the_demo_reaches_every_type_and_every_method(demo):
 
 
 def test_every_demo_fund_is_recomputed_from_its_archive(demo):
-    for fund in FUNDS:
+    for fund in (*FUNDS, "events"):
         assert (
             demo.succeeds(f"verify --demo --fund {fund} --date 2026-02-11 --to 2026-02-16").stdout.count(
                 "the same figures"
@@ -80,7 +80,7 @@ def test_every_demo_fund_is_recomputed_from_its_archive(demo):
 
 
 def test_one_date_alone_gives_what_the_range_gave(demo):
-    assert demo.succeeds(f"run {WHERE}").stdout.count("version 1, unchanged") == len(FUNDS)
+    assert demo.succeeds(f"run {WHERE}").stdout.count("version 1, unchanged") == len(FUNDS) + 1
 
 
 def test_the_price_centre_reproduces_a_back_dated_day_and_explains_it(demo):
@@ -123,6 +123,17 @@ def test_the_change_in_nav_adds_up_and_holdings_show_only_real_flows(demo):
             subscribed = 800_000 if version.date.day == 9 else 0
             # What is left is a bond's pull to par when part of it is repaid.
             assert abs(content.attribution.holdings - subscribed) < 3000, version.date
+
+
+def test_the_demos_events_move_no_value_but_through_prices_and_accruals(demo):
+    with demo.warehouse.transaction() as transaction:
+        for version in versions.between(transaction, "events", ON.replace(day=4), ON):
+            content = Report.load(transaction, version)
+            assert abs(content.attribution.holdings) < 3000, version.date
+            assert abs(content.nav.nav / content.previous.nav - 1) < 0.02
+            assert all(abs(move) < 5 for move in content.price_moves_pct.values())
+    kinds = {row["kind"] for row in demo.rows(f"show positions {WHERE} --fund events")}
+    assert kinds >= {"metal", "repo", "deal", "deposit", "receivable"}
 
 
 def assert_golden(name, text):

@@ -83,7 +83,7 @@ class World:
         if dataset in (data.BOND_QUOTES, data.SHARE_QUOTES):
             rows = rows + [data.Quote("THE_REST", board, D(99), D(101), time(18, 55)) for board in self.captured_boards]
         rows = rows or self._usual(dataset, key)
-        if not rows and not dataset.daily:
+        if not rows and not dataset.daily and dataset not in (data.SPLITS, data.TICKER_CHANGES):
             raise Unavailable(f"no {dataset.describe(key)}")
         return data.Batch(0, rows, self.defects.get((dataset, key), {}), first_seen=self.first_seen)
 
@@ -240,11 +240,16 @@ class World:
         assert valuation.price is None, valuation.price
         return " ".join(attempt.reason.text for attempt in valuation.attempts)
 
-    def fund(self, *rows, settings="", rulebook="lider-2021", on=ON, stated=None, navs=None):
-        """The NAV of a fund with these `kind,id,quantity,amount,currency,…` rows and 100 units, or its failures."""
+    def fund(self, *rows, settings="", rulebook="lider-2021", on=ON, stated=None, navs=None, earlier=None):
+        """The NAV of a fund with these `kind,id,quantity,amount,currency,…` rows and 100 units, or its failures.
+
+        `earlier` gives other dates their rows.
+        """
         self.write("funds/f/fund.toml", f'rulebook = "{rulebook}"', settings)
-        header = "date,kind,id,quantity,amount,currency,counterparty,due,rate_pct,debtor"
-        self.write("funds/f/holdings", header, *(f"{stated or on},{row}" for row in (*rows, "units,units,100")))
+        header = "date,kind,id,quantity,amount,currency,counterparty,due,rate_pct,debtor,nature,interest_from,account"
+        statements = (earlier or {}) | {stated or on: rows}
+        lines = [f"{day},{row}" for day, own in statements.items() for row in (*own, "units,units,100")]
+        self.write("funds/f/holdings", header, *lines)
         own = self.reader.fund("f")
         return value_fund(self.pricer(rulebook, on), own.fund, own.statement_for(on), navs or {})
 
@@ -252,3 +257,11 @@ class World:
         nav = self.fund(*rows, **options)
         assert isinstance(nav, Nav), nav
         return {line.id: line for line in nav.positions}
+
+    def values(self, *rows, **options):
+        return {name: line.signed_value for name, line in self.lines(*rows, **options).items()}
+
+    def stopped_by(self, *rows, **options):
+        failures = self.fund(*rows, **options)
+        assert isinstance(failures, list), failures.positions
+        return " ".join(map(str, failures))

@@ -16,10 +16,13 @@ from pipeline.maths.rounding import ZERO
 from pipeline.records import facts
 from pipeline.records.book import Fund
 from pipeline.records.cells import BookRow
-from pipeline.records.evidence import Evidence, Message
+from pipeline.records.evidence import Evidence, Flow, Message
 from pipeline.records.nav import Position
+from pipeline.records.tables.judgements import Judgement
+from pipeline.records.tables.statements import Nature
 from pipeline.records.trail import Trail
 from pipeline.records.wording import translatable
+from pipeline.rules.steps.bad_debts import Debt, debtors_trouble
 
 MONEY_MOVED = Message("deposit_money_moved", "Money has moved to or from the deposit since the date of the statement.")
 
@@ -56,9 +59,22 @@ class Deposits(HoldingKind):
             yield from _moved_since_statement(holding, fund)
 
 
+def payments_kept_apart(deposit: Deposit, fund: FundOnDate) -> list[Flow]:
+    """The payments that cannot be taken as made when due. Each is a receivable of its own, kept as income is."""
+    if deposit.end and deposit.end <= fund.income_listed_until:
+        return []
+    payments = deposit.scheduled_payments(after=fund.income_listed_until)
+    if fund.income_tracked_from or not payments:
+        return payments
+    debt = Debt(deposit.contract.id, Nature.DEPOSIT, deposit.contract.bank)
+    if revoked := fund.pricer.market.book.judgement(debt.debtor_ids, fund.on, Judgement.LICENCE_REVOKED):
+        return [flow for flow in payments if flow.day >= revoked.date]
+    return payments if debtors_trouble(debt, fund.pricer.context) else []
+
+
 def _moved_since_statement(deposit: Deposit, fund: FundOnDate) -> Iterator[Position]:
     """A carried statement's cash knows nothing of what has since gone into a deposit or come out of it."""
-    movements = deposit.cash_movements(after=fund.statement.date)
+    movements = deposit.cash_movements(after=fund.statement.date, but_for=payments_kept_apart(deposit, fund))
     if received := sum((amount for _, amount in movements), ZERO):
         evidence = Evidence()
         evidence.add(facts.MOVEMENTS, "; ".join(f"{day} {amount}" for day, amount in movements))

@@ -161,9 +161,18 @@ class Deposit:
                 unpaid.append(Overdue(flow.day, interest, flow.amount - settled - interest))
         return unpaid
 
-    def cash_movements(self, after: date) -> list[tuple[date, Decimal]]:
+    def scheduled_payments(self, after: date) -> list[Flow]:
+        """Those up to the valuation date of which no event says whether they came."""
+        told = {row.date for row in self._events(DepositEvent.OVERDUE, DepositEvent.WITHDRAWAL, DepositEvent.CLOSED)}
+        return [
+            flow
+            for flow in self.ledger.flows
+            if after < flow.day <= self.on and flow.amount > 0 and flow.day not in told
+        ]
+
+    def cash_movements(self, after: date, but_for: Iterable[Flow] = ()) -> list[tuple[date, Decimal]]:
         """What reached the fund's account (positive) or left it, after a date and up to the valuation date."""
-        missed = {row.date for row in self._events(DepositEvent.OVERDUE)}
+        missed = {row.date for row in self._events(DepositEvent.OVERDUE)} | {flow.day for flow in but_for}
         moved = [(flow.day, flow.amount) for flow in self.ledger.flows if flow.day not in missed]
         moved += [(row.date, row.amount or ZERO) for row in self._events(DepositEvent.RECEIVED)]
         return sorted((day, amount) for day, amount in moved if after < day <= self.on)

@@ -17,11 +17,14 @@ from pipeline.records.evidence import Evidence, Explained, Message
 from pipeline.records.market import RUB, RateTable
 from pipeline.records.names import party_name
 from pipeline.records.tables.judgements import Judgement
-from pipeline.rules.answers import Declined, Price, Priced
+from pipeline.records.tables.statements import Nature
+from pipeline.records.wording import translatable
+from pipeline.rules.answers import Price, Priced
 from pipeline.rules.context import PricingContext
 from pipeline.rules.parameters import RuoniaDay
 from pipeline.rules.services.credit import Borrower
 from pipeline.rules.step import Step, ValuationType
+from pipeline.rules.steps.bad_debts import Debt, judged_value, written_down
 from pipeline.rules.steps.corridor import LATE_RATES, Corridor
 from pipeline.rules.steps.credit_loss import less_credit_loss
 from pipeline.rules.steps.discounting import DISCOUNTED
@@ -29,11 +32,17 @@ from pipeline.rules.steps.discounting import DISCOUNTED
 LICENCE_REVOKED = Message("licence_revoked", "The bank's licence is revoked.")
 ON_DEMAND = Message("deposit_on_demand", "The deposit is on demand.")
 ENDED = Message("deposit_ended", "The deposit has ended.")
-IMPAIRED_WITH_NO_TERM = Message(
-    "impaired_with_no_term", "The bank is impaired, but a deposit with no term left is not discounted."
-)
 PAYMENT_OVERDUE = Message("deposit_payment_overdue", "A payment on the deposit is overdue.")
-ROUBLES_ONLY = Message("rouble_deposits_only", "The method covers rouble deposits only.")
+SHORT_FOREIGN = Message(
+    "short_foreign_deposit",
+    "The deposit is short and in a foreign currency, so interest accrues with no test of its rate.",
+)
+FOREIGN_ASSUMED = {
+    "steps.deposit.short_foreign_days": translatable(
+        "Where the text gives no market rate in its currency, a short deposit accrues interest, and a longer one is "
+        "discounted within a corridor around that currency's average deposit rate."
+    )
+}
 AT_EXPERT_SPREAD = Message(
     "deposit_at_expert_spread", "The deposit is impaired, so it is discounted at the expert spread."
 )
@@ -56,29 +65,77 @@ class DepositStep(Step):
     accrual_type: ValuationType
     unobservable_type: ValuationType
     overdue_interest_days: int = Field(ge=0)
+    short_foreign_days: int = Field(default=90, ge=0)
+    credit_loss: bool = False
 
-    def term_deposit(
-        self, deposit: Deposit, end: date, context: PricingContext, evidence: Evidence
-    ) -> Priced | Declined:
+    def term_deposit(self, deposit: Deposit, end: date, context: PricingContext, evidence: Evidence) -> Priced:
         """Where the rules differ. It adds to the evidence gathered so far."""
         raise NotImplementedError
 
-    def price(self, deposit: Deposit, context: PricingContext) -> Priced | Declined:
+    def price(self, deposit: Deposit, context: PricingContext) -> Priced:
         evidence = Evidence()
         evidence.add(facts.BANK, deposit.contract.bank)
         if revoked := context.book.judgement([deposit.contract.bank], context.on, Judgement.LICENCE_REVOKED):
             evidence.add(facts.LICENCE_REVOKED_ON, revoked.date)
             return Priced(Price(self.unobservable_type, ZERO, deposit.currency), LICENCE_REVOKED, evidence)
         evidence.add(facts.PRINCIPAL, deposit.ledger.principal)
+        unpaid = evidence.use(self._unpaid(deposit, context.on))
+        has_term = deposit.is_live and deposit.end is not None
+        # The manager's spread can stand for a bank's trouble only where there is something to discount.
+        has_spread = has_term and context.credit.expert_spread(_borrower(deposit)) is not None
+        exposure = deposit.ledger.principal + deposit.ledger.accrued + unpaid
+        overdue_since = next((overdue.due for overdue in deposit.overdue if overdue.principal), None)
+        debt = Debt(deposit.contract.id, Nature.DEPOSIT, deposit.contract.bank, unpaid_since=overdue_since)
+        is_judged = judged_value(debt, exposure, context, Evidence()) is not None
+        if exposure and (is_judged or overdue_since or not has_spread):
+            try:
+                if bad := written_down(debt, exposure, deposit.currency, context, evidence, self.credit_loss):
+                    return bad
+            except Unavailable as error:
+                other_way = " Or give the bank a spread_bp row." if has_term and not overdue_since else ""
+                raise Unavailable(error.cause, error.remedy + other_way) from None
         if deposit.is_live and deposit.end:
             answer = self.term_deposit(deposit, deposit.end, context, evidence)
         else:
-            if context.credit.distress(_borrower(deposit)):
-                evidence.warn(IMPAIRED_WITH_NO_TERM)
             answer = self.with_accrued(deposit, ON_DEMAND if deposit.is_live else ENDED, evidence)
-        if isinstance(answer, Declined):
-            return answer
-        return _raised_by(answer, evidence.use(self._unpaid(deposit, context.on)))
+        answer = _raised_by(answer, unpaid)
+        if self.credit_loss and answer.price.dirty and answer.reason is not AT_EXPERT_SPREAD:
+            value = evidence.use(less_credit_loss(context, deposit.contract.bank, answer.price.dirty, deposit.end))
+            return _raised_by(answer, value - answer.price.dirty)
+        return answer
+
+    def at_expert_spread(
+        self, deposit: Deposit, base_pct: Decimal, context: PricingContext, evidence: Evidence
+    ) -> Priced | None:
+        """None unless the bank is in distress, in which case `price` has seen to it that there is a spread."""
+        borrower = _borrower(deposit)
+        if not (context.credit.distress(borrower) and (expert := context.credit.expert_spread(borrower))):
+            return None
+        rate_pct = base_pct + evidence.use(expert).bp / HUNDRED
+        return self.discounted(deposit, rate_pct, self.unobservable_type, AT_EXPERT_SPREAD, evidence)
+
+    def is_short_and_foreign(self, deposit: Deposit, end: date, context: PricingContext) -> bool:
+        is_short = (end - context.on).days <= self.short_foreign_days
+        return deposit.currency != RUB and is_short and not context.credit.distress(_borrower(deposit))
+
+    def untested(self, deposit: Deposit, evidence: Evidence) -> Priced:
+        evidence.assume(FOREIGN_ASSUMED)
+        return self.with_accrued(deposit, SHORT_FOREIGN, evidence)
+
+    def within_corridor(
+        self,
+        corridor: Corridor,
+        table: RateTable,
+        deposit: Deposit,
+        end: date,
+        context: PricingContext,
+        evidence: Evidence,
+    ) -> Priced:
+        rate_pct = evidence.use(
+            corridor.discount_rate_pct(context, table, deposit.currency, end, deposit.ledger.rate_pct)
+        )
+        in_distress = self.at_expert_spread(deposit, rate_pct, context, evidence)
+        return in_distress or self.discounted(deposit, rate_pct, self.type, DISCOUNTED, evidence)
 
     def with_accrued(self, deposit: Deposit, reason: Message, evidence: Evidence) -> Priced:
         price = Price(self.accrual_type, deposit.ledger.principal, deposit.currency, accrued=deposit.ledger.accrued)
@@ -132,18 +189,23 @@ class DepositMarketRange(DepositStep):
     publication_lag_days: int = Field(ge=0, le=366)
     short_term_months: int = Field(ge=0, le=1200)
     ruonia_of: RuoniaDay = "day_before"
+    # The text has only rouble rates. A longer deposit in another currency takes this corridor around its average rate.
+    foreign_lower: Decimal = Field(default=Decimal("0.9"), gt=0, le=1)
+    foreign_upper: Decimal = Field(default=Decimal("1.1"), ge=1)
 
-    def term_deposit(
-        self, deposit: Deposit, end: date, context: PricingContext, evidence: Evidence
-    ) -> Priced | Declined:
+    def term_deposit(self, deposit: Deposit, end: date, context: PricingContext, evidence: Evidence) -> Priced:
+        if self.is_short_and_foreign(deposit, end, context):
+            return self.untested(deposit, evidence)
         if deposit.currency != RUB:
-            return Declined(ROUBLES_ONLY, evidence, "Add a deposit_corridor step in a rulebook of your own.")
+            evidence.assume(FOREIGN_ASSUMED)
+            corridor = Corridor(
+                clause=self.clause, type=self.type, lower=self.foreign_lower, upper=self.foreign_upper,
+                publication_lag_days=self.publication_lag_days,
+            )  # fmt: skip
+            return self.within_corridor(corridor, RateTable.DEPOSITS, deposit, end, context, evidence)
         borrower, risk_free_pct = _borrower(deposit), evidence.use(self._risk_free_pct(context, end))
-        if context.credit.distress(borrower):
-            if not (expert := context.credit.expert_spread(borrower)):
-                raise Unavailable("The deposit is impaired", "Give the bank a spread_bp row in judgements.csv.")
-            rate_pct = risk_free_pct + evidence.use(expert).bp / HUNDRED
-            return self.discounted(deposit, rate_pct, self.unobservable_type, AT_EXPERT_SPREAD, evidence)
+        if in_distress := self.at_expert_spread(deposit, risk_free_pct, context, evidence):
+            return in_distress
 
         is_short = end < add_months(context.on, self.short_term_months)
         rate_pct = deposit.ledger.rate_pct if is_short else deposit.effective_rate_pct()
@@ -206,12 +268,9 @@ class DepositCorridor(DepositStep, Corridor):
     table: RateTable
 
     def term_deposit(self, deposit: Deposit, end: date, context: PricingContext, evidence: Evidence) -> Priced:
-        rate = self.discount_rate_pct(context, self.table, deposit.currency, end, deposit.ledger.rate_pct)
-        return self.discounted(deposit, evidence.use(rate), self.type, DISCOUNTED, evidence)
-
-    def price(self, deposit: Deposit, context: PricingContext) -> Priced | Declined:
-        answer = super().price(deposit, context)
-        if not (self.credit_loss and isinstance(answer, Priced) and answer.price.dirty):
-            return answer
-        value = answer.evidence.use(less_credit_loss(context, deposit.contract.bank, answer.price.dirty))
-        return _raised_by(answer, value - answer.price.dirty)
+        try:
+            return self.within_corridor(self, self.table, deposit, end, context, evidence)
+        except rates.NoBankRate:  # the Bank of Russia publishes none for the yuan
+            if self.is_short_and_foreign(deposit, end, context):
+                return self.untested(deposit, evidence)
+            raise

@@ -24,9 +24,19 @@ class Judgement(StrEnum):
     FACE = "face"
     ACCRUED = "accrued"
     DATA_CONFIRMED = "data_confirmed"
+    NO_SPLIT = "no_split"
+    CLAIM_VALUE_PCT = "claim_value_pct"
 
 
-_NUMERIC = {"spread_bp", "observable_spread_bp", "subordination_premium_bp", "principal_received", "face", "accrued"}
+_NUMERIC = {
+    "spread_bp",
+    "observable_spread_bp",
+    "subordination_premium_bp",
+    "principal_received",
+    "face",
+    "accrued",
+    "claim_value_pct",
+}
 
 
 @dataclass(slots=True, kw_only=True)
@@ -50,6 +60,8 @@ class JudgementRow(DatedRow):
         self.in_order("date", "until")
         if self.value is not None and self.value < (-1000 if self.kind.endswith("_bp") else 0):
             raise CellError(f"{self.value} is too low for {self.kind}", "value")
+        if self.kind is Judgement.CLAIM_VALUE_PCT and self.value and self.value > 100:
+            raise CellError(f"{self.value} is above 100: it is the percent of the claim that is left", "value")
 
     @property
     def is_observable(self) -> bool:

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from enum import StrEnum
 from typing import Self
 
@@ -108,8 +109,10 @@ class ScheduleRow(BookRow):
     rate_pct: NotNegative | None = None
     price_pct: Positive | None = None
     known_from: dt.date | None = None
+    record_date: dt.date | None = None
 
     def __post_init__(self) -> None:
+        self.in_order("record_date", "date")
         if self.event is EventKind.COUPON:
             self.require("start", because="a coupon")
             if self.start and self.start >= self.date:
@@ -142,7 +145,10 @@ class Relation(StrEnum):
 
 @dataclass(slots=True, kw_only=True)
 class RelationRow(DatedRow):
-    """How `id` came to be: from the security `source`, or at a placement for `price`."""
+    """How `id` came to be: from the security `source`, or at a placement for `price`.
+
+    A split or a consolidation with no `source` is of the security itself, which keeps its code.
+    """
 
     unique = ("date", "id", "kind")
     kind: Relation
@@ -154,11 +160,34 @@ class RelationRow(DatedRow):
     def __post_init__(self) -> None:
         if self.kind is Relation.PLACEMENT:
             self.require("price", because="a placement")
-        elif self.kind is not Relation.DISTRIBUTION:
+        elif self.kind is not Relation.DISTRIBUTION and not self.keeps_code:
             self.require("source", because=f"the kind {self.kind}")
         if self.kind in ("receipt", "conversion", "split", "consolidation", "merger", "division"):
             self.require("ratio", because=f"the kind {self.kind}")
         else:
             self.forbid("ratio", because=f"the kind {self.kind}")
         if self.source == self.id:
-            raise CellError("is the security itself", "source")
+            raise CellError("is the security itself. Leave it empty for a split that keeps the code", "source")
+        if self.keeps_code and self.ratio and self.ratio <= 1:
+            raise CellError(
+                "must be above 1: 100 for a split of 1:100, and 5000 for a consolidation of 5000:1", "ratio"
+            )
+
+    @property
+    def keeps_code(self) -> bool:
+        return self.source is None and self.kind in (Relation.SPLIT, Relation.CONSOLIDATION)
+
+
+@dataclass(slots=True, kw_only=True)
+class DividendRow(DatedRow):
+    """Per share, before tax. `date` is when it was declared."""
+
+    unique = ("id", "record_date")
+    record_date: dt.date
+    amount: Positive
+    currency: Currency | None = None
+    tax_pct: NotNegative = Decimal(0)
+
+    def __post_init__(self) -> None:
+        if self.tax_pct > 100:
+            raise CellError("is above 100", "tax_pct")

@@ -11,6 +11,7 @@ from pipeline.records.cells import BookRow, CellError, Currency, NotNegative, Pa
 # The name of a kind of holding (see pipeline/holdings), or of one of the totals below.
 StatedKind = Annotated[str, "stated kind"]
 ReportedKind = Annotated[str, "reported kind"]
+SECURITY = "security"
 
 
 class Total(StrEnum):
@@ -29,28 +30,61 @@ class Debtor(StrEnum):
     PERSON = "person"
 
 
+class Nature(StrEnum):
+    """What a debt is for: income, or one of the kinds in Appendices 7 and 18 of the Lider rules."""
+
+    COUPON = "coupon"
+    REDEMPTION = "redemption"
+    DIVIDEND = "dividend"
+    DEPOSIT = "deposit"
+    REPO = "repo"
+    TRADE = "trade"
+    ADVANCE = "advance"
+    MANAGER = "manager"
+    SERVICE = "service"
+    TAX = "tax"
+    IN_TRANSIT = "in_transit"
+    REVOKED_LICENCE = "revoked_licence"
+    UNITS = "units"
+    AGENT = "agent"
+    OTHER = "other"
+
+    @property
+    def is_credit(self) -> bool:
+        """Whether it is money lent for a term, which some rules discount and reduce by its expected loss."""
+        return self in (Nature.TRADE, Nature.OTHER)
+
+
 @dataclass(slots=True, kw_only=True)
 class HoldingRow(BookRow):
-    unique = ("date", "kind", "id", "currency")
+    unique = ("date", "kind", "id", "currency", "account", "counterparty", "due")
+    repeat_remedy = "Keep one, or name each one's account"
     date: dt.date
     kind: StatedKind
     id: str = ""
     quantity: NotNegative | None = None
-    amount: NotNegative | None = None
+    amount: Decimal | None = None
     currency: Currency | None = None
+    account: str | None = None
     counterparty: Party | None = None
     due: dt.date | None = None
     rate_pct: NotNegative | None = None
+    interest_from: dt.date | None = None
     debtor: Debtor = Debtor.COMPANY
+    nature: Nature = Nature.OTHER
 
     def __post_init__(self) -> None:
         if self.kind == Total.UNITS:
-            # One name and no currency, so that a date's second `units` row counts as a repeat.
-            self.id, self.currency = "units", None
+            # One name and nothing else to tell it by, so that a date's second `units` row counts as a repeat.
+            self.id = "units"
+            self.currency = self.account = self.counterparty = self.due = None
             if not self.quantity:
                 raise CellError("must be above 0 for the fund's units", "quantity")
         elif not self.id:
             raise CellError("is empty", "id")
+        self.in_order("interest_from", "date")
+        if self.interest_from:
+            self.require("rate_pct", because="interest_from")
 
 
 @dataclass(slots=True, kw_only=True)

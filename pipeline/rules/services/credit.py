@@ -62,10 +62,10 @@ class Credit:
         """The dated sign that it is impaired or in default, if there is one."""
         if self._judgement(borrower, Judgement.IMPAIRED):
             return JUDGED_IMPAIRED
-        for ids in (borrower.ids, borrower.issuer_ids):
-            if is_rated_in_default(self._book, ids, self._on):
-                return RATED_IN_DEFAULT
-        return None
+        return RATED_IN_DEFAULT if self.is_rated_in_default(borrower) else None
+
+    def is_rated_in_default(self, borrower: Borrower) -> bool:
+        return any(is_rated_in_default(self._book, ids, self._on) for ids in (borrower.ids, borrower.issuer_ids))
 
     def distress_of(self, security: Security) -> Message | None:
         if sign := self.distress(Borrower.of(security)):

@@ -6,10 +6,13 @@ from decimal import Decimal
 
 from pipeline.errors import Unavailable
 from pipeline.instruments.bond import Bond, Conventions
-from pipeline.instruments.security import Security, is_unlisted, resolve
+from pipeline.instruments.corporate_actions import resolve_with_history
+from pipeline.instruments.security import Security, is_unlisted
 from pipeline.market.view import Market
-from pipeline.maths.rounding import HUNDRED, round_to
+from pipeline.maths.rounding import HUNDRED, round_to, without_trailing_zeros
+from pipeline.records import facts
 from pipeline.records import market as data
+from pipeline.records.evidence import Evidence
 from pipeline.rules.answers import Price
 
 
@@ -38,7 +41,7 @@ class Securities:
         """As `find`, for a fund's own holding: what is read about it is an input of no other fund."""
         if code not in self._resolved:
             with self._market.reads.on_behalf_of_any():
-                self._resolved[code] = resolve(self._market, code)
+                self._resolved[code] = resolve_with_history(self._market, code)
         return self._resolved[code]
 
     def all_held(self, codes: Iterable[str]) -> list[Security]:
@@ -71,6 +74,18 @@ class Securities:
             return Price(valuation_type, quoted, currency or security.currency, quoted)
         bond = self.bond(security)
         return Price(valuation_type, quoted * bond.face / HUNDRED, security.currency, quoted, bond.accrued, bond.face)
+
+    def brought_forward(self, security: Security, price: Price, since: date, evidence: Evidence) -> Price:
+        """The price of one share of an earlier day, as that of one share of the date. A bond's stays as it is."""
+        if security.is_bond or since >= self._on:
+            return price
+        price = price._replace(observed_on=min(since, price.observed_on or since))
+        if not (splits := security.history.splits_between(since, self._on)):
+            return price
+        for split in splits:
+            evidence.add(facts.SPLIT, split.factor, about=split.day)
+        clean = price.clean / security.history.factor(since, self._on)
+        return price._replace(clean=clean, quoted=without_trailing_zeros(round_to(clean, 10)))
 
     def price_from_dirty(self, security: Security, valuation_type: str, dirty: Decimal) -> Price:
         """From a bond's value with accrued interest."""

@@ -1,6 +1,6 @@
 """How a security traded: its market's trading days, its day results, and its closing bid and offer."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
@@ -11,6 +11,7 @@ from pipeline.instruments.security import Security
 from pipeline.market.calendars import Calendar
 from pipeline.market.closing_quotes import captured_boards, usual_close
 from pipeline.market.results import Results
+from pipeline.market.share_history import HALT
 from pipeline.market.view import Market
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained, Message
@@ -36,6 +37,12 @@ EARLY_QUOTES = Message("early_quotes", "The quotes were captured before the usua
 class BidOffer(NamedTuple):
     bid: Decimal | None = None
     offer: Decimal | None = None
+
+
+class LastTrade(NamedTuple):
+    day: date
+    price: Decimal
+    currency: str
 
 
 def mid_price(bid: Decimal, offer: Decimal) -> Decimal:
@@ -77,7 +84,8 @@ class Trading:
         """The security's main board on a trading day, by default the last; of one currency, if that is given."""
         if not security.listed:
             return None
-        return self.market_of(security).main_board(day or self.last_day_of(security), security.secid, currency)
+        day = day or self.last_day_of(security)
+        return self.market_of(security).main_board(day, security.secid, currency, security.history)
 
     def is_on_another_exchange(self, security: Security) -> bool:
         """Whether its main market is a Russian exchange other than MOEX, whose results the book supplies."""
@@ -105,6 +113,18 @@ class Trading:
         return DayResult(
             security.secid, row.exchange, "main", row.currency, row.trades, row.turnover, volume, *prices, None
         )
+
+    def last_trade(self, security: Security, day: date) -> LastTrade | None:
+        """On its main Russian exchange, on a day or within a halt's length before it."""
+        if security.is_mainly_on_moex:
+            days: Iterable[date] = self.market_of(security).days_back(day, since=day - HALT)
+        else:
+            days = reversed([row.date for row in self._market.book.exchanges.known(security.ids, day, day - HALT)])
+        for earlier in days:
+            result = self.main_result(security, earlier)
+            if result and result.volume and (price := result.closing_price or result.average_price):
+                return LastTrade(earlier, price, result.currency)
+        return None
 
     def main_quote(self, security: Security) -> Explained[BidOffer]:
         """As `closing_quote`, on its main market."""
@@ -146,7 +166,7 @@ class Trading:
 
     def _captured_quote(self, security: Security, result: DayResult, day: date, evidence: Evidence) -> BidOffer:
         try:
-            rows = self._market.rows_about(security.quotes, day, security.secid, result.board)
+            rows = self._market.rows_about(security.quotes, day, result.secid, result.board)
         except NotCaptured:
             self._go_without(f"There are no closing quotes for {day}: none were captured", evidence)
             return BidOffer()

@@ -105,7 +105,7 @@ class ActivityTest(Step):
             and context.securities.bond(security).was_repaid_since(venue.day)
         ):
             return price._replace(clean=round_to(price.clean, 4))  # a mid carried over a repayment (Lider 1.2)
-        return price
+        return context.securities.brought_forward(security, price, venue.day, evidence)
 
 
 class ActiveMarket(ActivityTest):

@@ -1,5 +1,7 @@
 """Expected credit loss: ECL = EAD × PD × LGD × D, with D = 1 / (1 + curve rate)^horizon."""
 
+from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
 from statistics import mean
 
@@ -9,7 +11,7 @@ from pipeline.maths.dates import term_years
 from pipeline.maths.rounding import HUNDRED, round_money, round_to
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained
-from pipeline.records.ratings import MOODYS_LETTERS, RANK, Scale
+from pipeline.records.ratings import DEFAULT_LETTERS, MOODYS_LETTERS, RANK, Scale
 from pipeline.records.tables.credit import DefaultRateRow
 from pipeline.rules.context import PricingContext
 from pipeline.rules.services.credit import Borrower
@@ -17,24 +19,52 @@ from pipeline.rules.services.credit import Borrower
 SHORTEST_BOND_YEARS, LONGEST_BOND_YEARS = 1, 3
 
 
-def less_credit_loss(context: PricingContext, counterparty: str | None, exposure: Decimal) -> Explained[Decimal]:
-    """What is left of a claim after its expected loss. With no counterparty named, all of it."""
-    evidence = Evidence()
+def less_credit_loss(
+    context: PricingContext, counterparty: str | None, exposure: Decimal, end: date | None = None
+) -> Explained[Decimal]:
+    """What is left of a claim that runs until `end`, after its expected loss. With no counterparty named, all of it."""
+    evidence, rules = Evidence(), context.parameters.credit_loss
     if not counterparty:
         return Explained(exposure, evidence)
-    years = context.parameters.credit_loss.horizon_years
-    evidence.assume(context.parameters.assumed_under("credit_loss.horizon_years"))
+    if rules.scaled_to_term and end and end > context.on:
+        years = term_years((end - context.on).days)
+        evidence.add(facts.TERM_YEARS, years)
+    else:
+        years = rules.horizon_years
+        evidence.assume(context.parameters.assumed_under("credit_loss.horizon_years"))
     rates = _default_rates(context, counterparty, evidence)
-    risk_free_pct = context.curve.rate_pct(years)
     probability = 1 - (1 - rates.pd_pct / HUNDRED) ** years  # the table holds one-year probabilities
-    undiscounted = exposure * probability * (1 - rates.recovery_pct / HUNDRED)
-    loss = round_money(undiscounted / (1 + risk_free_pct / HUNDRED) ** years)
     evidence.add(facts.DEFAULT_PROBABILITY_PCT, rates.pd_pct)
+    return Explained(exposure - _loss(context, exposure * probability, rates, years, evidence), evidence)
+
+
+def less_loss_in_default(
+    context: PricingContext, debtor_ids: Sequence[str], exposure: Decimal
+) -> Explained[Decimal] | None:
+    """With a PD of 1. None if neither the debtor nor the rating D has a recovery rate in the book."""
+    evidence, table = Evidence(), context.book.default_rates
+    rows = table.latest(debtor_ids, context.on) or table.latest(sorted(DEFAULT_LETTERS), context.on)
+    if not rows:
+        return None
+    evidence.assume(context.parameters.assumed_under("credit_loss.horizon_years_in_default"))
+    evidence.add(facts.DEFAULT_PROBABILITY_PCT, HUNDRED)
+    years = context.parameters.credit_loss.horizon_years_in_default
+    return Explained(exposure - _loss(context, exposure, rows[-1], years, evidence), evidence)
+
+
+def _loss(
+    context: PricingContext, defaulting: Decimal, rates: DefaultRateRow, years: Decimal, evidence: Evidence
+) -> Decimal:
+    """`defaulting` is EAD × PD."""
+    loss = defaulting * (1 - rates.recovery_pct / HUNDRED)
     evidence.add(facts.RECOVERY_PCT, rates.recovery_pct)
     evidence.add(facts.DEFAULT_RATES_FROM, rates.origin)
-    evidence.add(facts.CURVE_RATE_PCT, risk_free_pct)
-    evidence.add(facts.EXPECTED_LOSS, loss)
-    return Explained(exposure - loss, evidence)
+    if years:
+        risk_free_pct = context.curve.rate_pct(years)
+        evidence.add(facts.CURVE_RATE_PCT, risk_free_pct)
+        loss /= (1 + risk_free_pct / HUNDRED) ** years
+    evidence.add(facts.EXPECTED_LOSS, round_money(loss))
+    return round_money(loss)
 
 
 def _default_rates(context: PricingContext, counterparty: str, evidence: Evidence) -> DefaultRateRow:

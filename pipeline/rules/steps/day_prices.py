@@ -29,7 +29,11 @@ class DayPrice(Step):
             return Declined(
                 NOT_MAIN_MARKET if security.listed and not security.is_mainly_on_moex else NO_RESULTS, Evidence()
             )
-        return self.from_result(security, result, context, evidence_of(context, security, result))
+        answer = self.from_result(security, result, context, evidence_of(context, security, result))
+        if not isinstance(answer, Priced):
+            return answer
+        day = context.trading.last_day_of(security)
+        return answer._replace(price=context.securities.brought_forward(security, answer.price, day, answer.evidence))
 
     def result_of(self, security: Security, context: PricingContext) -> DayResult | None:
         return context.trading.main_result(security)

@@ -17,11 +17,13 @@ from pipeline.records.evidence import Evidence, Explained, Message
 from pipeline.records.market import RUB
 from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.prices import PriceSource
+from pipeline.records.tables.statements import Nature
 from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Price, Priced, outside_price_remedy
 from pipeline.rules.context import PricingContext
 from pipeline.rules.services.credit import Borrower
 from pipeline.rules.services.trading import BidOffer
 from pipeline.rules.step import BONDS, ROUBLE_BONDS, Step, ValuationType
+from pipeline.rules.steps.bad_debts import Debt, written_down
 from pipeline.rules.steps.day_prices import UNTRADED
 from pipeline.rules.steps.distress import declined_if_in_distress
 from pipeline.rules.steps.look_back import last_price
@@ -108,8 +110,18 @@ class Matured(Step):
                 clean = min(max(estimate.clean - included, ZERO), due)
                 estimate = estimate._replace(clean=clean, quoted=round_to(clean * HUNDRED / bond.face, 4))
             return Priced(estimate, MATURED_ESTIMATED, evidence)
-        if sign and due:
-            raise Unavailable("The bond has matured, and is impaired or in default", "Give an appraisal in prices.csv.")
+        debt = Debt(security.secid, Nature.REDEMPTION, security=security, unpaid_since=security.maturity)
+        try:
+            judged = written_down(debt, due, security.currency, context, evidence) if due else None
+        except Unavailable as error:
+            state = "is impaired or in default" if sign else f"is still unpaid. {error.cause}"
+            raise Unavailable(
+                f"The bond has matured, and {state}", f"Give an appraisal in prices.csv. Or: {error.remedy}"
+            ) from None
+        if judged:
+            clean = due * (evidence.get(facts.CLAIM_VALUE_PCT) or ZERO) / HUNDRED
+            quoted = round_to(clean * HUNDRED / bond.face, 4)
+            return judged._replace(price=judged.price._replace(clean=clean, quoted=quoted, face=bond.face))
         if security.maturity < context.market.working_days.before(context.on) - DAY:
             evidence.warn(
                 Message("held_past_maturity", "The bond is still held days after its maturity. Is it impaired?")

@@ -4,7 +4,7 @@ They work the earlier price out again from stored market data, by the steps that
 gives the same figure as if it had been valued every day.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import pairwise
@@ -21,12 +21,13 @@ from pipeline.records import facts
 from pipeline.records import market as data
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.tables.securities import IssuerType, MainMarket
-from pipeline.rules.answers import Answer, Declined, Priced, outside_price_remedy
+from pipeline.rules.answers import Answer, Declined, Price, Priced, outside_price_remedy
 from pipeline.rules.context import PricingContext
 from pipeline.rules.step import BONDS, EQUITIES, Step, ValuationType
 from pipeline.rules.steps.analogues import NO_ANALOGUES
 from pipeline.rules.steps.day_prices import UNTRADED
 from pipeline.rules.steps.distress import declined_if_in_distress
+from pipeline.rules.steps.jumps import no_split_until, unexplained_jump
 from pipeline.rules.steps.look_back import EarlierPrice, last_price
 
 NO_RECENT_PRICE = Message("no_recent_price", "The security has had no observed price recently enough.")
@@ -52,6 +53,20 @@ class LookBack(Step):
         return EarlierPrice(previous, price)
 
 
+class ShareLookBack(LookBack):
+    applies_to = EQUITIES
+    index: str
+    places: int = Field(ge=0, le=12)
+
+    def moved(
+        self, share: Security, earlier: EarlierPrice, ratio: Decimal, context: PricingContext, evidence: Evidence
+    ) -> Price:
+        """The earlier price times a ratio, for one share of the date."""
+        price = context.securities.brought_forward(share, earlier.price, earlier.day, evidence)
+        quoted = round_to(price.clean * ratio, self.places)
+        return price._replace(type=self.type, clean=quoted, quoted=quoted)
+
+
 def index_ratio(context: PricingContext, security: Security, ticker: str, since: date, evidence: Evidence) -> Decimal:
     """How the index has moved from an earlier trading day of the security's market to the last."""
     calendar = context.trading.market_of(security).trading_days if security.listed else context.market.trading_days
@@ -62,13 +77,10 @@ def index_ratio(context: PricingContext, security: Security, ticker: str, since:
     return now / then
 
 
-class IndexAdjustedShare(LookBack):
+class IndexAdjustedShare(ShareLookBack):
     """Formula (14): P1 = P0 × index now / index then, for at most `max_days` trading days without a price."""
 
     method = "index_adjusted_share"
-    applies_to = EQUITIES
-    index: str
-    places: int = Field(ge=0, le=12)
 
     def index_tickers(self) -> Sequence[str]:
         return [self.index]
@@ -81,10 +93,9 @@ class IndexAdjustedShare(LookBack):
         if not (earlier := last_price(security, context, self.basis, earlier_days, evidence)):
             return Declined(NO_RECENT_PRICE, evidence)
         earlier.add_to(evidence)
-        quoted = round_to(
-            earlier.quoted * index_ratio(context, security, self.index, earlier.day, evidence), self.places
+        price = self.moved(
+            security, earlier, index_ratio(context, security, self.index, earlier.day, evidence), context, evidence
         )
-        price = context.securities.price_from_quote(security, self.type, quoted, earlier.price.currency)
         return Priced(price, Message("moved_with_index", "The last observed price is moved with the index."), evidence)
 
 
@@ -103,15 +114,22 @@ def _returns(closes: Sequence[Decimal]) -> list[Decimal]:
     return [later / earlier - 1 for earlier, later in pairwise(closes)]
 
 
-class Capm(LookBack):
+def _require_no_unexplained_jump(share: Security, closes: Mapping[date, Decimal], context: PricingContext) -> None:
+    """One split that is not on record would swamp all the other returns."""
+    for earlier, later in pairwise(closes):
+        is_jump = context.parameters.splits.is_jump(closes[later] / closes[earlier])
+        if is_jump and no_split_until(share, context) < later:
+            raise unexplained_jump(
+                f"The closing price behind the beta jumps between {earlier} and {later}", share, later
+            )
+
+
+class Capm(ShareLookBack):
     """P1 = P0 × (1 + R′f + β × (Rm − R′f)), from one working day to the next, for at most `max_days` of them."""
 
     method = "capm"
-    applies_to = EQUITIES
-    index: str
     beta_days: int = Field(ge=3, le=500)
     risk_free_term_years: Decimal = Field(gt=0)
-    places: int = Field(ge=0, le=12)
     min_returns: int = Field(default=10, ge=2)
     index_by_security: dict[str, str] = Field(default_factory=dict)  # by ISIN or code; any other takes `index`
     index_currencies: dict[str, str] = Field(default_factory=dict)  # else dollars for RTS indices, and roubles
@@ -143,8 +161,7 @@ class Capm(LookBack):
         evidence.add(facts.INDEX_NOW, now, about=index)
         evidence.add(facts.CURVE_RATE_PCT, annual_pct)
         evidence.add(facts.BETA, share_beta)
-        quoted = round_to(previous.quoted * (1 + expected_return), self.places)
-        price = context.securities.price_from_quote(security, self.type, quoted, previous.price.currency)
+        price = self.moved(security, previous, 1 + expected_return, context, evidence)
         return Priced(
             price, Message("capm", "The previous fair value is moved by its expected return (CAPM)."), evidence
         )
@@ -170,7 +187,8 @@ class Capm(LookBack):
         for day in window:
             result = context.trading.main_result(security, day, currency)
             if result and result.closing_price and result.volume:
-                closes[day] = result.closing_price
+                closes[day] = result.closing_price / security.history.factor(day, context.on)
+        _require_no_unexplained_jump(security, closes, context)
         evidence.add(facts.CLOSES_BEHIND_BETA, len(closes))
         if len(closes) - 1 < self.min_returns:
             return None

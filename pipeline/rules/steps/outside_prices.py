@@ -69,6 +69,7 @@ class OutsidePrice(Step):
         if row.date < context.on:
             evidence.rests_on.append(row.date)
         price = context.securities.price_from_quote(security, self.type, row.price, row.currency)
+        price = context.securities.brought_forward(security, price, row.date, evidence)
         if not row.price:
             worthless = price._replace(accrued=NO_MONEY) if price.accrued else price
             return Priced(worthless, Message("appraised_at_nothing", "The security is appraised at nothing."), evidence)

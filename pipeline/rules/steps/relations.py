@@ -36,7 +36,11 @@ SOURCE_FROZEN = Message(
 def _relation(
     context: PricingContext, security: Security, kinds: Collection[Relation], evidence: Evidence
 ) -> RelationRow | None:
-    rows = [row for row in context.book.relations.known(security.ids, context.on) if row.kind in kinds]
+    rows = [
+        row
+        for row in context.book.relations.known(security.ids, context.on)
+        if row.kind in kinds and not row.keeps_code
+    ]
     if not rows:
         return None
     evidence.add(facts.RELATION, f"{rows[-1].date}, {rows[-1].origin}", about=rows[-1].kind)
@@ -116,7 +120,15 @@ class RelatedSecurity(Step):
         evidence.add(facts.BASIS_TYPE, source_price.type)
         if relation.kind is Relation.ADDITIONAL_ISSUE:
             _require_same_face(context, security, source, source_price, relation)
-        return Priced(_scaled(context, security, relation, source_price, evidence), reason, evidence)
+        elif reason is FOLLOWS_SOURCE:  # the ratio is in the shares of the relation's date
+            source_price = source_price._replace(
+                clean=source_price.clean * source.history.factor(relation.date, context.on)
+            )
+        price = _scaled(context, security, relation, source_price, evidence)
+        if relation.kind is not Relation.ADDITIONAL_ISSUE:
+            price = context.securities.brought_forward(security, price, relation.date, evidence)
+        observed_on = source_price.observed_on or (relation.date if reason is SOURCE_FROZEN else None)
+        return Priced(price._replace(observed_on=observed_on), reason, evidence)
 
 
 def _require_same_face(
@@ -188,4 +200,5 @@ class PlacementPrice(Step):
             factor = then_pct / now_pct if self.key_rate == "ratio" else 1 - (now_pct - then_pct) / HUNDRED
             quoted = round_to(quoted * factor, 6)
         reason = Message("recent_placement", "The security was bought at placement recently.")
-        return Priced(context.securities.price_from_quote(security, self.type, quoted), reason, evidence)
+        price = context.securities.price_from_quote(security, self.type, quoted)
+        return Priced(context.securities.brought_forward(security, price, placement.date, evidence), reason, evidence)

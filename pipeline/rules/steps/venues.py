@@ -65,18 +65,21 @@ class MoexVenue:
         self.currency = result.currency
         self.price = result.market_price_2 if at_p2 else result.closing_price
         self.price_currency = RUB if at_p2 and not security.is_bond else result.currency
-        self.volume = sum((row.volume or ZERO for row in self._results.activity([self.day], security.secid).rows), ZERO)
+        self.volume = sum((row.volume or ZERO for row in self._activity([self.day]).rows), ZERO)
 
     def quote(self) -> Explained[BidOffer]:
         return self._context.trading.closing_quote(self._security)
 
     def last_trading_days(self, count: int) -> Activity:
-        return self._results.activity(self._context.trading.window(self._security, count), self._security.secid)
+        return self._activity(self._context.trading.window(self._security, count))
 
     def since(self, first: date) -> Activity:
         market = self._context.market
         market.prepare(self._security.results, market.trading_days.between(first, self.day))
-        return self._results.activity(self._results.trading_days.between(first, self.day), self._security.secid)
+        return self._activity(self._results.trading_days.between(first, self.day))
+
+    def _activity(self, days: Sequence[date]) -> Activity:
+        return self._results.activity(days, self._security.secid, self._security.history)
 
 
 class BookVenue:

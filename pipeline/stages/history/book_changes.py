@@ -23,7 +23,7 @@ DAYS_NAMED = 3
 
 
 def describe_part(part: str) -> str:
-    if part in (digests.STATEMENT, digests.RULEBOOK):
+    if part in (digests.STATEMENT, digests.RULEBOOK) or digests.question_of(part):
         return f"the {part}"
     return part if "." in part else f"{part}.csv"
 
@@ -126,6 +126,7 @@ class BookChanges:
                     return [NOT_DUE]
                 now |= digests.of_fund(own.fund, self._reader.rulebook_of(own.fund), on)
                 now[digests.STATEMENT] = self._statement_digest(own, stored, read)
+                now |= _earlier_statements_digests(own, on, read)
             moved_days = self._moved_days(read.working_days)
         except FairnavError as error:
             return [f"the book cannot be read: {error.cause.splitlines()[0]}"]
@@ -150,3 +151,11 @@ class BookChanges:
     def _moved_days(self, read: Mapping[date, bool]) -> list[date]:
         working = self.working_days
         return sorted(day for day, was_working in read.items() if (day in working) != was_working)
+
+
+def _earlier_statements_digests(own: FundReader, on: date, read: BookReading) -> dict[str, str]:
+    statement_date = own.statement_date_for(on)
+    if statement_date is None:  # whether that is a change is for the statement's own digest to say
+        return {part: digest for part, digest in read.digests.items() if digests.question_of(part)}
+    asked = [question for part in read.digests if (question := digests.question_of(part))]
+    return digests.of_earlier_statements(own.fund, statement_date, asked)

@@ -11,6 +11,7 @@ from pipeline.maths.dates import days_from
 from pipeline.nav.fund import held_ids
 from pipeline.records.book import Fund, Statement
 from pipeline.records.book_reading import BookReading
+from pipeline.records.nav import Nav
 from pipeline.rules.engine import Pricer
 from pipeline.rules.rulebook import Rulebook
 from pipeline.warehouse import archive
@@ -26,16 +27,17 @@ class ReadyFund(NamedTuple):
 
 
 def reading_of_fund(
-    reader: BookReader, pricer: Pricer, ready: ReadyFund, navs_from: date | None, last_download_id: int
+    reader: BookReader, pricer: Pricer, ready: ReadyFund, nav: Nav | None, last_download_id: int
 ) -> Reading:
-    """Call it once the fund is valued. `navs_from` is that of its NAV."""
+    """Call it once the fund is valued. `nav` is None if that failed."""
     fund, rulebook, statement = ready
     market, on = pricer.market, pricer.on
     scope = market.reads.book_scope(held_ids(pricer, statement))
     parts = digests.of_shared_tables(reader.book, scope, on) | digests.of_fund(fund, rulebook, on)
     parts[digests.STATEMENT] = digests.of_statement(statement)
+    parts |= digests.of_earlier_statements(fund, statement.date, nav.asked_of_statements if nav else ())
     # The fee reserve counts the working days of whole years, those still to come included.
-    counted = days_from(navs_from, date(on.year, 12, 31)) if navs_from else [on]
+    counted = days_from(nav.navs_from, date(on.year, 12, 31)) if nav and nav.navs_from else [on]
     working_days = market.reads.working_days | {day: day in market.unwatched_working_days for day in counted}
     return Reading(
         market.reads.market_reading(scope.subjects),

@@ -49,5 +49,5 @@ def replay(warehouse: Warehouse, version: Version, cache: BatchCache | None = No
     pricer = Pricer(market, ready.rulebook, version.without_quotes)
     price_together(pricer, [ready.statement])
     result = value_fund(pricer, ready.fund, ready.statement, navs)
-    navs_from = result.navs_from if isinstance(result, Nav) else None
-    return Replayed(result, reading_of_fund(reader, pricer, ready, navs_from, last_download_id=0))
+    nav = result if isinstance(result, Nav) else None
+    return Replayed(result, reading_of_fund(reader, pricer, ready, nav, last_download_id=0))
