@@ -4,15 +4,21 @@ import gzip
 import json
 import re
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
 
+from pipeline.book.files import ArchivedBook
+from pipeline.book.reader import BookReader
+from pipeline.controls.catalogue import run_controls
+from pipeline.controls.review import Review
 from pipeline.errors import Unavailable
 from pipeline.instruments.accrual import DayCount
 from pipeline.instruments.security import Security
+from pipeline.nav.fund import value_fund
 from pipeline.records import facts
 from pipeline.records.market import RUB
+from pipeline.records.nav import Nav
 from pipeline.rules.answers import Valuation
 from pipeline.rules.engine import Pricer
 from tests.support import recorded
@@ -72,6 +78,18 @@ def kind_of_far_price(valuation: Valuation) -> str:
     return "the rules accept none of its market prices, so a model prices it"
 
 
+def flagged_as_far(pricer: Pricer, secids: Sequence[str]) -> set[str]:
+    """Those of the bonds for which a fund that holds them gets the exception `far_from_market`."""
+    rows = [f"{ON},security,{secid},1" for secid in secids]
+    files = {"fund.toml": "", "holdings.csv": "\n".join(["date,kind,id,quantity", f"{ON},units,,1", *rows])}
+    own = BookReader(ArchivedBook({f"funds/far/{name}": text.encode() for name, text in files.items()})).fund("far")
+    nav = value_fund(pricer, own.fund, own.statement_for(ON), {})
+    if not isinstance(nav, Nav):
+        raise Unavailable(str(nav[0]))
+    found = run_controls(Review(nav, own.fund, pricer, pricer)).exceptions
+    return {exception.id for exception in found if exception.control == "far_from_market"}
+
+
 def valuations(pricer_for: PricerFor) -> Iterator[str]:
     for rulebook in RULEBOOKS:
         pricer = pricer_for(rulebook, {"ratings.csv": march_ratings()})
@@ -93,6 +111,9 @@ def valuations(pricer_for: PricerFor) -> Iterator[str]:
         for (is_gap, cause), count in sorted(refusals.items(), key=lambda item: (item[0][0], -item[1])):
             yield f"    {count:4} {'(gap) ' if is_gap else ''}{cause}"
         yield f"  over {FAR_POINTS} points from the day's average price: {sum(map(len, far.values()))}"
+        far_secids = [price.split()[0] for prices in far.values() for price in prices]
+        flagged = flagged_as_far(pricer, far_secids)
+        yield f"    of which the controls raise an exception for {len(flagged)}"
         for kind, prices in far.items():
             yield f"    {len(prices):4} {kind}: {', '.join(prices)}"
 

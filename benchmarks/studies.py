@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import census
+from benchmarks import census, controls
 from benchmarks.rig import run_chosen
 from pipeline.centre import cascade
 from pipeline.centre.market_prices import market_price
@@ -67,6 +67,12 @@ def census_of_bonds() -> Iterator[str]:
     yield from census.valuations(lambda rulebook, files: feed.pricer(QUOTED_DAY, rulebook, files))
     for kind, agreed in census.accruals(feed.pricer(QUOTED_DAY)).items():
         yield f"accrued interest, {kind}: {agreed.total()} bonds, {dict(agreed.most_common())}"
+
+
+def controls_on_a_good_fund() -> Iterator[str]:
+    recorded_server().set(today=str(QUOTED_DAY))
+    yield from controls.clear_days(recorded_server().url)
+    yield from controls.seeded_mistakes(recorded_server().url)
 
 
 def floaters_and_linkers() -> Iterator[str]:
@@ -161,6 +167,7 @@ if __name__ == "__main__":
         [
             exchange_figures,
             census_of_bonds,
+            controls_on_a_good_fund,
             floaters_and_linkers,
             centre_on_the_real_market,
             centre_on_simulated_markets,

@@ -13,6 +13,7 @@ from pydantic_settings import BaseSettings, EnvSettingsSource, PydanticBaseSetti
 from pipeline.errors import UsageError
 
 PREFIX = "FAIRNAV_"
+DEMO_FOLDER = "demo"  # in the home folder
 
 
 def _read_with(parse: Callable[[str], object]) -> BeforeValidator:
@@ -127,6 +128,10 @@ class Settings(BaseSettings):
     def replacing(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         return type(self)(**(dict(self) | changes))
+
+    @property
+    def is_demo(self) -> bool:
+        return self.home.name == DEMO_FOLDER and self.book == self.home / "book"
 
     def require_book(self) -> Path:
         """The book's folder, for a command that cannot work without one."""

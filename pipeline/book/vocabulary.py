@@ -5,7 +5,7 @@ from enum import StrEnum
 from functools import cache
 
 from pipeline.holdings import registry
-from pipeline.holdings.deals import DealSide
+from pipeline.holdings.deal_rows import DealSide
 from pipeline.holdings.deposits.rows import InterestPeriod
 from pipeline.holdings.income.receipts import IncomeKind
 from pipeline.holdings.repos import RepoSide

@@ -7,6 +7,7 @@ from pipeline.cli import options
 from pipeline.cli.commands import (
     airflow,
     analogues,
+    approve,
     capture,
     check,
     compare,
@@ -47,6 +48,7 @@ main.add_command(show.show)
 main.add_command(explain.explain)
 main.add_command(report.report)
 main.add_command(reconcile.reconcile)
+main.add_command(approve.approve)
 main.add_command(diff.diff)
 main.add_command(verify.verify)
 main.add_command(withdraw.withdraw)

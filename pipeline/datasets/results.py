@@ -66,8 +66,8 @@ def _checks(highest_price: float | None) -> list[Check]:
         between("the day's prices are of one order", ROW, "price_ratio", None, WILD_RATIO),
         between(f"{SAME_ORDER_AS} the day before", ROW, "price_change", 1 / WILD_RATIO, WILD_RATIO),
         between("the high is not below the low", ROW, "day_range", 0, None),
-        holds("the average price lies between the low and the high", WARNING, "average_in_range"),
-        between("the number of rows is near the day before's", WARNING, "row_count_change", 0.8, 1.25),
+        holds(data.AVERAGE_IN_RANGE, WARNING, "average_in_range"),
+        between(data.ROW_COUNT_IS_USUAL, WARNING, "row_count_change", 0.8, 1.25),
     ]
 
 

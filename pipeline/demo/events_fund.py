@@ -13,7 +13,7 @@ SETTINGS = """\
 name = "Demo fund with events (synthetic)"
 unit_price_places = 4
 track_income_from = 2026-02-03
-formed = 2026-02-03
+opening = { date = 2026-02-02, nav = 20_000_000, nav_sum = 320_000_000 }
 
 [[fees]]
 id = "management"

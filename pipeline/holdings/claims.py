@@ -22,7 +22,9 @@ from pipeline.records.evidence import Flow
 from pipeline.records.nav import Position
 from pipeline.records.tables.statements import HoldingRow
 from pipeline.records.wording import translatable
-from pipeline.rules.steps.bad_debts import Debt
+from pipeline.rules.steps.bad_debts import PAID_AFTER_THEIR_DATE, Debt
+
+CODE = re.compile(r"\b[A-Z][A-Z0-9_-]*\b", re.ASCII)
 
 
 class StatedSum(NamedTuple):
@@ -57,7 +59,7 @@ def stated_line(fund: FundOnDate, kind: str, stated: StatedSum, is_liability: bo
         Flow(row.due or fund.on, _interest(row, row.due or fund.on), abs(row.amount or ZERO)) for row in stated.rows
     ]
     unpaid_since = due_dates[0] if due_dates and kind != Cash.name else None
-    debt = Debt(stated.name, first.nature, first.counterparty, _security_behind(first, fund), unpaid_since)
+    debt = Debt(stated.name, first.nature, first.counterparty, security_behind(first, fund), unpaid_since, first.id)
     claim = Claim(
         debt,
         abs(amount),
@@ -90,12 +92,15 @@ def _interest(row: HoldingRow, until: date) -> Decimal:
     return round_money(actual_year_interest(abs(row.amount or ZERO) * row.rate_pct / HUNDRED, start, end))
 
 
-def _security_behind(row: HoldingRow, fund: FundOnDate) -> Security | None:
+def security_behind(row: HoldingRow, fund: FundOnDate) -> Security | None:
     """A typed coupon or dividend may name its security as the counterparty, or in its own name."""
     if row.kind != Receivable.name:
         return None
-    for word in [row.counterparty] if row.counterparty else re.findall(r"[A-Z0-9_-]+", row.id.upper()):
-        if word in fund.statement.quantities or word in fund.pricer.market.book.securities or isin.is_valid(word):
+    held = {code for security in fund.pricer.securities.all_held(fund.statement.quantities) for code in security.ids}
+    known = held | fund.pricer.market.book.securities.keys()
+    for word in [row.counterparty] if row.counterparty else CODE.findall(row.id):
+        may_be_ticker = row.nature in PAID_AFTER_THEIR_DATE and CODE.fullmatch(word) and not word.isdigit()
+        if word in known or isin.is_valid(word) or may_be_ticker:
             with suppress(Unavailable):
                 return fund.security(word)
     return None

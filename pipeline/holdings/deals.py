@@ -4,13 +4,12 @@ The statement shows what has been settled. Until then a deal is worth the differ
 """
 
 import datetime as dt
-from dataclasses import dataclass
 from decimal import Decimal
-from enum import StrEnum
 from types import MappingProxyType
 
 from pipeline.errors import Unavailable
 from pipeline.holdings.claim_steps import Claim, claim_line
+from pipeline.holdings.deal_rows import DealRow, DealSide
 from pipeline.holdings.fund_on_date import COMMON_PRACTICE, FundOnDate
 from pipeline.holdings.income.entitlements import dividends
 from pipeline.holdings.kind import HoldingKind
@@ -22,9 +21,7 @@ from pipeline.maths.rounding import HUNDRED, ZERO, round_money
 from pipeline.records import facts
 from pipeline.records.attempt import Attempt, Verdict
 from pipeline.records.book import Fund
-from pipeline.records.cells import BookRow, Code, Currency, Party, Positive
 from pipeline.records.evidence import Evidence, Fact, Message
-from pipeline.records.market import RUB
 from pipeline.records.nav import Position
 from pipeline.records.tables.statements import Nature
 from pipeline.records.wording import translatable
@@ -39,30 +36,6 @@ ASSUMED = {
         "Until it is settled, a deal is the securities' fair value against the agreed amount, undiscounted."
     )
 }
-
-
-class DealSide(StrEnum):
-    BUY = "buy"
-    SELL = "sell"
-
-
-@dataclass(slots=True, kw_only=True)
-class DealRow(BookRow):
-    """`amount` is all the money, accrued interest included."""
-
-    unique = ("date", "id")
-    date: dt.date
-    id: str
-    side: DealSide
-    security: Code
-    quantity: Positive
-    amount: Positive
-    settles: dt.date
-    currency: Currency = RUB
-    counterparty: Party | None = None
-
-    def __post_init__(self) -> None:
-        self.in_order("date", "settles")
 
 
 class Deals(HoldingKind):

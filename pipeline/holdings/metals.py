@@ -55,7 +55,11 @@ class Metals(HoldingKind):
         evidence.add(RUB_PER_GRAM, price.rub_per_gram)
         evidence.add(facts.PRICE_DATE, price.effective)
         origin = Attempt(self.name, COMMON_PRACTICE, Verdict.PRICED, AT_OFFICIAL_PRICE, evidence)
-        claim = Claim(Debt(holding.name, Nature.OTHER, row.counterparty), round_money(grams * price.rub_per_gram), RUB)
+        claim = Claim(
+            Debt(holding.name, Nature.OTHER, row.counterparty, stated_name=row.id),
+            round_money(grams * price.rub_per_gram),
+            RUB,
+        )
         return [
             claim_line(fund, self.name, claim, origin, type=VALUATION_TYPE, quantity=grams, price=price.rub_per_gram)
         ]

@@ -11,7 +11,7 @@ Each year starts from nothing, which releases what was left of the last one's re
 
 from bisect import bisect_left, bisect_right
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -63,7 +63,7 @@ class YearSoFar(NamedTuple):
 
     working_days: int
     nav_sum: Decimal  # over the working days before the date
-    repeated_days: int  # working days with no NAV, which repeat the last
+    repeated_days: Sequence[date]  # working days with no NAV, which repeat the last
 
     def average_with(self, nav: Decimal) -> Decimal:
         return (self.nav_sum + nav) / self.working_days
@@ -89,7 +89,7 @@ def year_so_far(
 ) -> YearSoFar | None:
     """None if the year's earlier NAVs are not known."""
     days = working.between(date(year, 1, 1), date(year, 12, 31))
-    known, start, nav_sum, repeated = dict(navs), settings.formed or date.min, ZERO, 0
+    known, start, nav_sum, repeated = dict(navs), settings.formed or date.min, ZERO, []
     if opening := settings.opening:
         known = {day: nav for day, nav in known.items() if day > opening.date} | {opening.date: opening.nav}
         start, nav_sum = opening.date + DAY, opening.nav_sum if opening.date.year == year else ZERO
@@ -101,7 +101,8 @@ def year_so_far(
             if not (at := bisect_right(dates, day)):
                 return None
             nav_sum += known[dates[at - 1]]
-            repeated += day not in known
+            if day not in known:
+                repeated.append(day)
     return YearSoFar(len(days), nav_sum, repeated)
 
 
@@ -212,7 +213,8 @@ class FeeAccounts:
         evidence.add(facts.FEE_ACCRUED, accrued)
         evidence.add(facts.FEE_BILLED, used)
         if year.repeated_days:
-            evidence.add(facts.DAYS_WITH_NO_NAV, year.repeated_days)
+            evidence.add(facts.DAYS_WITH_NO_NAV, len(year.repeated_days))
+            evidence.add(facts.DATES_WITH_NO_NAV, ", ".join(map(str, year.repeated_days)))
             evidence.warn(NAVS_REPEATED)
         if used > accrued:
             evidence.warn(OVERPAID)

@@ -86,21 +86,18 @@ class ShareHolding:
             return False
         earlier = self._fund.earlier.on(last_old_day)
         old_quantity = earlier.quantity_of(self._share.ids) if earlier else None
-        is_due = statement.date >= split.day
-        if is_due and old_quantity == quantity and no_split_until(self._share, self._context) < split.day:
-            raise Unavailable(
-                f"{_describe(split)}, but the statement of {statement.date} still has the old quantity",
-                "Correct the statement, or give the split its true date in relations.csv. If the quantity is right, "
-                f"add a no_split row for {self._share.secid} on {split.day} to judgements.csv.",
-            )
-        if is_due:
+        change = quantity / old_quantity if old_quantity else None
+        is_nearer_to_old = change is not None and abs(change.ln()) < abs((change / split.factor).ln())
+        if statement.date >= split.day:
+            if is_nearer_to_old and no_split_until(self._share, self._context) < split.day:
+                raise Unavailable(
+                    f"{_describe(split)}, but the statement of {statement.date} still has about the old quantity",
+                    "Give the number of new shares in the statement, even if the depositary has yet to. Only if it has "
+                    f"that already, add a no_split row for {self._share.secid} on {split.day} to judgements.csv.",
+                )
             return True
-        if old_quantity:
-            # It is nearer to the new quantity than to the old, and not far from either.
-            change = quantity / old_quantity
-            is_new = abs((change / split.factor).ln()) < abs(change.ln())
-            if not self._is_jump(change / split.factor if is_new else change):
-                return is_new
+        if change and not self._is_jump(change if is_nearer_to_old else change / split.factor):
+            return not is_nearer_to_old
         if split.origin:
             return False
         raise Unavailable(

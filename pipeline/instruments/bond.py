@@ -189,7 +189,7 @@ class Bond:
         shown = self.result.face if self.result else None
         if self.book_schedule:
             self._require_whole_book_schedule(face, shown)
-        elif shown and shown != face and shown not in self._faces_around():
+        elif shown and shown != face and shown not in self.faces_around():
             raise BrokenSchedule(
                 f"The schedule leaves a face of {face}, but MOEX results for {self.data_day} show {shown}",
                 SCHEDULE_REMEDY,
@@ -205,7 +205,7 @@ class Bond:
         if repaid == face:
             return
         remedy = "Give all its repayments in schedules.csv, the past ones too: the rows replace the exchange's."
-        if shown and shown != face and shown not in self._faces_around():
+        if shown and shown != face and shown not in self.faces_around():
             raise BrokenSchedule(f"schedules.csv leaves a face of {face}, but MOEX results show {shown}", remedy)
         if not shown and to_come and all(to_come) and not self.security.mortgage:
             raise BrokenSchedule(f"The future repayments add up to {repaid}, but the face is {face}", remedy)
@@ -236,7 +236,7 @@ class Bond:
             raise Unavailable(f"The repayment of {last.day} has no amount", SCHEDULE_REMEDY)
         return last.amount
 
-    def _faces_around(self) -> set[Decimal]:
+    def faces_around(self) -> set[Decimal]:
         first, last = self.data_day - DAY, self.on + SETTLEMENT_REACH
         days = [event.day for event in self.repayments if first < event.day <= last and event.amount is not None]
         return {self.unindexed_face(day) for day in (first, *days)}

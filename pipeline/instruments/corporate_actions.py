@@ -37,7 +37,7 @@ def resolve_with_history(market: Market, code: str) -> Security:
     security = replace(security, history=ShareHistory(tickers=tickers))
     splits = _book_splits(market, security.ids)
     if not lacks_lists:
-        splits = sorted([*splits, *_other_listed_splits(market, security.ids, splits)], key=lambda split: split.day)
+        splits = _with_listed_splits(market, security.ids, splits)
     history = ShareHistory(splits, tickers, lacks_lists)
     return replace(security, secid=_ticker_of_the_date(market, history) or security.secid, history=history)
 
@@ -123,13 +123,16 @@ def _split_of(row: RelationRow) -> Split:
     return Split(row.date, before, after, row.origin)
 
 
-def _other_listed_splits(market: Market, ids: Sequence[str], in_book: Sequence[Split]) -> list[Split]:
-    """The exchange's, but for those that the book has too. It may list one under each ticker."""
-    batch = market.batch(data.SPLITS, data.WHOLE)
-    found: list[Split] = []
+def _with_listed_splits(market: Market, ids: Sequence[str], in_book: Sequence[Split]) -> list[Split]:
+    """One that both have takes the book's ratio, and the earlier date: new prices do not wait for the book."""
+    batch, splits = market.batch(data.SPLITS, data.WHOLE), list(in_book)
     for secid in ids:
         for row in batch.by_subject.get(secid, ()):
-            is_known = any(abs(row.day - split.day) <= SAME_SPLIT_WITHIN for split in (*in_book, *found))
-            if not is_known and row.before != row.after and not batch.failed_check(secid, None):
-                found.append(Split(row.day, row.before, row.after))
-    return found
+            if row.before == row.after or batch.failed_check(secid, None):
+                continue
+            same = [at for at, split in enumerate(splits) if abs(row.day - split.day) <= SAME_SPLIT_WITHIN]
+            for at in same:
+                splits[at] = splits[at]._replace(day=min(splits[at].day, row.day))
+            if not same:
+                splits.append(Split(row.day, row.before, row.after))
+    return sorted(splits, key=lambda split: split.day)

@@ -79,6 +79,10 @@ class BatchReader:
         self.reads.note_batch(dataset, str(key), batch.id)
         return batch
 
+    def batches_with_failed_checks(self) -> list[tuple[Dataset[Any], str, Batch[Any]]]:
+        """Of those that have been read, each with its dataset and key."""
+        return [(dataset, str(key), batch) for (dataset, key), batch in self._batches.items() if batch.failed_checks]
+
     def prepare(self, dataset: Dataset[Any], keys: Iterable[object]) -> None:
         self._feed.prepare(dataset, map(str, keys), self.on)
 

@@ -1,45 +1,23 @@
-"""The Airflow plugin that serves the reports behind Airflow's own login."""
+"""The Airflow plugin that puts the board in the side bar, behind Airflow's own login."""
 
-from datetime import date
-from typing import Any, Literal
-from urllib.parse import quote
+from base64 import b64encode
+from typing import Any
+from urllib.parse import urlsplit
 
+from airflow.configuration import conf
 from airflow.plugins_manager import AirflowPlugin
 
-from pipeline.errors import NotFound
-from pipeline.orchestration.wiring import REPORTS_PREFIX, VALUATION_DAG
-from pipeline.settings import Settings
+from pipeline.orchestration.wiring import BOARD_PREFIX
 
-MEDIA_TYPES = {"html": "text/html", "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"}
+ICON = (
+    '<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 24 24" fill="none" stroke="{colour}" stroke-width="2" '
+    'stroke-linecap="round" stroke-linejoin="round"><rect x="3" y="3" width="18" height="18" rx="2"/>'
+    '<path d="m7.5 12.5 3 3 6-7"/></svg>'
+)
 
 
-def report_app() -> Any:
-    """The FastAPI app that serves the reports which DAG runs have stored."""
-    from airflow.api_fastapi.core_api.security import requires_access_dag
-    from fastapi import Depends, FastAPI, HTTPException, Response
-
-    from pipeline.warehouse import report_files, versions
-    from pipeline.warehouse.database import open_warehouse
-
-    # Whoever may see the DAG may see its reports.
-    app = FastAPI(openapi_url=None, dependencies=[Depends(requires_access_dag("GET", param_dag_id=VALUATION_DAG))])
-
-    @app.get("/{fund}/{on}/{number}/report.{kind}")
-    def report(fund: str, on: date, number: int, kind: Literal["html", "xlsx"]) -> Response:
-        with open_warehouse(Settings.from_environment()) as warehouse, warehouse.transaction() as transaction:
-            try:
-                version = versions.one(transaction, fund, on, number)
-                content = report_files.load(transaction, version, f"report.{kind}")
-            except NotFound:
-                content = None
-        if content is None:
-            raise HTTPException(404, "No DAG run has made this report.")
-        headers = {}
-        if kind == "xlsx":
-            headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quote(fund)}-{on}.xlsx"
-        return Response(content, media_type=MEDIA_TYPES[kind], headers=headers)
-
-    return app
+def _icon(colour: str) -> str:
+    return f"data:image/svg+xml;base64,{b64encode(ICON.format(colour=colour).encode()).decode()}"
 
 
 class _BuiltOnFirstRequest:
@@ -49,7 +27,9 @@ class _BuiltOnFirstRequest:
         self._app: Any = None
 
     async def __call__(self, scope: Any, receive: Any, send: Any) -> None:
-        self._app = self._app or report_app()
+        from pipeline.orchestration.board_app import board_app
+
+        self._app = self._app or board_app()
         await self._app(scope, receive, send)
 
 
@@ -57,4 +37,15 @@ class FairnavPlugin(AirflowPlugin):
     """Airflow finds this class through the entry point in pyproject.toml."""
 
     name = "fairnav"
-    fastapi_apps = [{"app": _BuiltOnFirstRequest(), "url_prefix": REPORTS_PREFIX, "name": "fairnav reports"}]  # noqa: RUF012
+    fastapi_apps = [{"app": _BuiltOnFirstRequest(), "url_prefix": BOARD_PREFIX, "name": "fairnav board"}]  # noqa: RUF012
+    external_views = [  # noqa: RUF012
+        {
+            "name": "fairnav",
+            "href": f"{urlsplit(conf.get('api', 'base_url', fallback='')).path.rstrip('/')}{BOARD_PREFIX}/",
+            "destination": "nav",
+            "url_route": "fairnav",
+            "nav_top_level": True,
+            "icon": _icon("#334155"),
+            "icon_dark_mode": _icon("#e2e8f0"),
+        }
+    ]

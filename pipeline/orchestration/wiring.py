@@ -16,7 +16,7 @@ from pipeline.progress import log
 from pipeline.settings import Settings
 
 VALUATION_DAG, CAPTURE_DAG = "daily_valuation", "closing_quotes"
-REPORTS_PREFIX = "/fairnav"
+BOARD_PREFIX = "/fairnav"
 # A backfill cannot reach before a DAG's start, and the G-curve begins here.
 START = datetime(2014, 1, 6, tzinfo=MOSCOW)
 # Errors that trying again can mend. Any other of ours would only fail the same way, later.
@@ -79,7 +79,7 @@ class ReportLink(BaseOperatorLink):
         if not report:
             return ""
         fund = quote(report["fund"], safe="")
-        return f"{REPORTS_PREFIX}/{fund}/{report['date']}/{report['version']}/report.{self.kind}"
+        return f"{BOARD_PREFIX}/{fund}/{report['date']}/{report['version']}/report.{self.kind}"
 
 
 class WorkbookLink(ReportLink):

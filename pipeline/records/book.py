@@ -140,6 +140,24 @@ class OpeningBalance(Strict):
     nav_sum: Decimal = Field(ge=0)
 
 
+class ControlSettings(Strict):
+    """The [controls] of a fund.toml: how far a figure may stray before a person has to look, and who may approve."""
+
+    bond_gap_points: Decimal = Field(default=Decimal(3), ge=0)
+    share_gap_pct: Decimal = Field(default=Decimal(3), ge=0)
+    corridor_margin_points: Decimal = Field(default=Decimal(1), ge=0)
+    bond_move_pct: Decimal = Field(default=Decimal(3), ge=0)
+    share_move_pct: Decimal = Field(default=Decimal(10), ge=0)
+    unit_price_move_pct: Decimal = Field(default=Decimal(4), ge=0)
+    unexplained_pct: Decimal = Field(default=Decimal("0.1"), ge=0)
+    quantity_ratio: Decimal = Field(default=Decimal("1.5"), gt=1)
+    unchanged_days: int = Field(default=5, gt=0)
+    carried_days: int = Field(default=3, gt=0)
+    accrued_gap_pct: Decimal = Field(default=Decimal("0.005"), ge=0)
+    material_pct: Decimal = Field(default=Decimal("0.1"), ge=0)
+    require_checker: bool = False
+
+
 class FundSettings(Strict):
     """A fund.toml."""
 
@@ -155,6 +173,7 @@ class FundSettings(Strict):
     unit_price_places: int = Field(default=2, ge=0, le=10)
     # From this date on the statements list no coupons, redemptions, deposit payments or dividends that are owed.
     track_income_from: date | None = None
+    controls: ControlSettings = Field(default_factory=ControlSettings)
 
     @property
     def first_day(self) -> date | None:

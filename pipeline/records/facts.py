@@ -192,3 +192,4 @@ EARLIER_NAV_SUM = _fact("earlier_nav_sum", "sum of the year's earlier NAVs", Dec
 FEE_ACCRUED = _fact("fee_accrued", "accrued this year", Decimal)
 FEE_BILLED = _fact("fee_billed", "billed against it", Decimal)
 DAYS_WITH_NO_NAV = _fact("days_with_no_nav", "working days with no NAV", int)
+DATES_WITH_NO_NAV = _fact("dates_with_no_nav", "their dates", str)

@@ -316,6 +316,8 @@ class Batch(Generic[Row]):
     has_shrunk: bool = False
     # The day on which the source first gave it.
     first_seen: date = date.max
+    # Every check that any row failed, those that only warn included.
+    failed_checks: Sequence["CheckResult"] = ()
 
     def failed_check(self, subject: str, board: str | None) -> str | None:
         """The check that the subject's row on a board failed or, with no board, that any of its rows did."""
@@ -358,3 +360,6 @@ HAS_NOT_SHRUNK = "no board, nor a tenth of the market, is missing"
 # decimal point, and is wide enough for a defaulted bond or a market in panic.
 SAME_ORDER_AS = "the price is of the same order as"
 WILD_RATIO = 20
+# Two checks that only warn, and that the controls must tell from the others.
+AVERAGE_IN_RANGE = "the average price lies between the low and the high"
+ROW_COUNT_IS_USUAL = "the number of rows is near the day before's"

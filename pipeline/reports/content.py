@@ -1,7 +1,7 @@
 """Everything that a day's report says, gathered once for the page and the workbook alike."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -16,13 +16,14 @@ from pipeline.records import facts
 from pipeline.records.market import CENTRE_PRICES, RUB, CentrePrice
 from pipeline.records.nav import Nav, Position
 from pipeline.records.wording import translatable
-from pipeline.warehouse import analyses, batches, status, versions
+from pipeline.warehouse import analyses, approvals, batches, exceptions, status, versions
+from pipeline.warehouse.approvals import Approval
 from pipeline.warehouse.database import Transaction
+from pipeline.warehouse.exceptions import StoredException
 from pipeline.warehouse.status import Status, StatusRow
 from pipeline.warehouse.versions import EarlierNav, Version
 
 # What draws attention. These are reading aids, and change no figure.
-LARGE_BOND_MOVE_PCT, LARGE_OTHER_MOVE_PCT = 2, 5
 EDGE_SHARE_OF_RANGE = Decimal("0.1")
 HISTORY_MONTHS = 12
 LEVELS = (1, 2, 3, None)
@@ -50,13 +51,7 @@ FAILED = Remark(translatable("Failed"), translatable("The last run of this date 
 WITHDRAWN = Remark(translatable("Withdrawn"), translatable("This NAV has been withdrawn."))
 SUPERSEDED = Remark(translatable("Superseded"), translatable("This is not the current version."))
 WARNING = translatable("Warning")
-CARRIED = Remark(WARNING, translatable("The holdings are those of an earlier statement."))
-LARGE_MOVE = Remark(
-    translatable("Large move"), translatable("The price has moved by this many percent since the last date.")
-)
-OUTSIDE_CORRIDOR = Remark(
-    translatable("Price centre"), translatable("The published price lies outside our replica's corridor.")
-)
+NOT_CONTROLLED = Remark(WARNING, translatable("No control has been run on this version."))
 NSD_OUTSIDE_CORRIDOR = Remark(
     translatable("Price centre"), translatable("The supplied NSD price lies outside our replica's corridor.")
 )
@@ -97,6 +92,8 @@ class Report:
     analysis: Mapping[str, Any]
     centre: Mapping[str, CentrePrice]
     status: StatusRow  # of the date
+    exceptions: Sequence[StoredException] | None  # None if no control has been run
+    approval: Approval | None
 
     @classmethod
     def load(cls, transaction: Transaction, version: Version) -> "Report":
@@ -109,7 +106,17 @@ class Report:
         analysis = analyses.load(transaction, version.rulebook, on) or {}
         comparable = previous if previous and previous.currency == nav.currency else None
         (standing,) = status.between(transaction, fund, on, on)
-        return cls(version, nav, comparable, earlier, analysis, {row.secid: row for row in replica}, standing)
+        is_controlled = exceptions.last_run_id(transaction, version.id) is not None
+        found = exceptions.of_version(transaction, version.id) if is_controlled else None
+        approval = approvals.latest(transaction, fund, on, version.version)
+        centre = {row.secid: row for row in replica}
+        return cls(version, nav, comparable, earlier, analysis, centre, standing, found, approval)
+
+    @property
+    def standing(self) -> str:
+        """The date's status if this is its current version."""
+        is_superseded = not self.version.is_current and self.status.status != Status.WITHDRAWN
+        return translatable("superseded") if is_superseded else self.status.status
 
     @property
     def history(self) -> list[tuple[date, Decimal, Decimal]]:
@@ -151,18 +158,25 @@ class Report:
                 moves_pct[new.key] = round_to((ratio - 1) * HUNDRED, 2)
         return moves_pct
 
-    @cached_property
+    @property
     def notices(self) -> list[Notice]:
+        return [*self.doubts, *self.remarks]
+
+    @cached_property
+    def remarks(self) -> list[Notice]:
         found: dict[Remark, list[tuple[Position, Sequence[Decimal]]]] = defaultdict(list)
-        if self.nav.statement_date < self.nav.date:
-            found[CARRIED] = []
-        for check in (_warnings, self._large_moves, _near_edge, self._outside_corridor):
+        checks: list[Callable[[Position], Remarks]] = [_near_edge, self._nsd_outside_corridor]
+        if self.exceptions is None:  # otherwise each warning is an exception
+            found[NOT_CONTROLLED] = []
+            checks.insert(0, _warnings)
+        for check in checks:
             for line in self.nav.positions:
                 for remark, figures in check(line):
                     found[remark].append((line, figures))
-        return [*self._doubts(), *(Notice(remark.topic, remark.sentence, lines) for remark, lines in found.items())]
+        return [Notice(remark.topic, remark.sentence, lines) for remark, lines in found.items()]
 
-    def _doubts(self) -> Iterator[Notice]:
+    @property
+    def doubts(self) -> Iterator[Notice]:
         """About the version as a whole."""
         if not self.version.is_current and self.status.status != Status.WITHDRAWN:
             yield Notice(*SUPERSEDED, lines=[])
@@ -170,19 +184,12 @@ class Report:
         if remark := remarks.get(self.status.status):
             yield Notice(*remark, lines=[], cause=self.status.cause or "")
 
-    def _large_moves(self, line: Position) -> Remarks:
-        move_pct = self.price_moves_pct.get(line.key, Decimal(0))
-        if abs(move_pct) >= (LARGE_BOND_MOVE_PCT if line.face else LARGE_OTHER_MOVE_PCT):
-            yield LARGE_MOVE, [move_pct]
-
-    def _outside_corridor(self, line: Position) -> Remarks:
-        replica = self.centre.get(line.secid or "")
-        if not replica or replica.low is None or replica.high is None:
+    def _nsd_outside_corridor(self, line: Position) -> Remarks:
+        replica, price = self.centre.get(line.secid or ""), line.trail.evidence.get(facts.NSD_PRICE)
+        if price is None or not replica or replica.low is None or replica.high is None:
             return
-        prices = {OUTSIDE_CORRIDOR: line.price, NSD_OUTSIDE_CORRIDOR: line.trail.evidence.get(facts.NSD_PRICE)}
-        for remark, price in prices.items():
-            if price is not None and not replica.low <= price <= replica.high:
-                yield remark, [price, replica.low, replica.high]
+        if not replica.low <= price <= replica.high:
+            yield NSD_OUTSIDE_CORRIDOR, [price, replica.low, replica.high]
 
     @cached_property
     def assumptions(self) -> dict[str, list[Position]]:

@@ -2,13 +2,14 @@
 
 import io
 import re
-from collections.abc import Sequence
-from datetime import date
+from collections.abc import Mapping, Sequence
+from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
 from gettext import GNUTranslations, NullTranslations
 
 from pipeline import bundled
+from pipeline.maths.dates import MOSCOW
 from pipeline.records.evidence import Finding
 
 CATALOGUES = bundled.PACKAGE / "reports" / "locale"
@@ -49,6 +50,20 @@ class Language:
             return translated
         parts = QUALIFIED.fullmatch(text)
         return f"{self(parts[1])} [{self(parts[2])}]" if parts else text
+
+    def sentence(self, wording: str, figures: Mapping[str, str]) -> str:
+        """A wording with a {name} for each figure. Numbers and dates are written in this language's way."""
+        return self(wording).format_map({name: self._figure(text) for name, text in figures.items()})
+
+    def _figure(self, text: str) -> str:
+        if re.fullmatch(r"[+-]?\d+(\.\d+)?", text):
+            return self.number(text, signed=text.startswith("+"))
+        return re.sub(r"\d{4}-\d\d-\d\d", lambda day: self.day(date.fromisoformat(day[0])), text)
+
+    def moment(self, at: datetime) -> str:
+        """In Moscow time."""
+        local = at.astimezone(MOSCOW)
+        return f"{self.day(local.date())} {local:%H:%M}"
 
     def clause(self, text: str) -> str:
         """Clauses mix words and numbers freely, so one that is not translated whole goes by one or two words."""

@@ -10,7 +10,7 @@ from pipeline.reports.language import Language
 
 
 @cache
-def _templates() -> Environment:
+def templates() -> Environment:
     return Environment(
         loader=PackageLoader("pipeline.reports"),
         autoescape=True,
@@ -20,10 +20,11 @@ def _templates() -> Environment:
     )
 
 
-def render_page(report: Report, language: Language) -> bytes:
+def render_page(report: Report, language: Language, template: str = "report.html", **more: object) -> bytes:
+    """Another template extends the report's, and is given `more`."""
     page = (
-        _templates()
-        .get_template("report.html")
+        templates()
+        .get_template(template)
         .render(
             report=report,
             t=language,
@@ -32,6 +33,8 @@ def render_page(report: Report, language: Language) -> bytes:
             history_charts=charts.history_charts(report, language),
             market_charts=[chart for draw in charts.MARKET_CHARTS if (chart := draw(report, language))],
             anchors={line.key: f"line-{number}" for number, line in enumerate(report.nav.positions, 1)},
+            lines_by_id={line.id: line for line in report.nav.positions},
+            **more,
         )
     )
     return page.encode()

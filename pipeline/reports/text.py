@@ -11,10 +11,12 @@ from pipeline.records.attempt import Attempt
 from pipeline.records.market import CentrePrice
 from pipeline.records.nav import Failure, Nav, Position
 from pipeline.reports.tables import Table, money, plain, printable
+from pipeline.warehouse.exceptions import StoredException
 from pipeline.warehouse.status import Status, StatusRow
 
 POSITION_COLUMNS = ("date", "kind", "id", "quantity", "level", "type", "price", "accrued", "value", "currency", "name")
 HOLDINGS_NAMED = 6
+EXCEPTIONS_SHOWN = 10
 WIDTH = 110
 
 
@@ -70,6 +72,22 @@ def warning_lines(nav: Nav) -> list[str]:
         for warning in line.trail.warnings:
             holdings.setdefault(warning.text, []).append(line.id)
     return [printable(f"{nav.fund} {nav.date}: {_some(names)}: {warning}") for warning, names in holdings.items()]
+
+
+def standing_lines(row: StatusRow, open_exceptions: Sequence[StoredException]) -> list[str]:
+    """A date's status, and its open exceptions, largest first."""
+    count = len(open_exceptions)
+    lines = [f"{row.fund} {row.date} is {'under review' if row.status == Status.REVIEW else row.status}"]
+    if count:
+        lines[0] += f", with {count} open exception{'s' if count > 1 else ''}:"
+    for exception in open_exceptions[:EXCEPTIONS_SHOWN]:
+        impact = "" if exception.nav_impact_pct is None else f"{exception.nav_impact_pct:+.2f}%"
+        lines.append(
+            f"  {impact:>8}  {exception.control}  {exception.id + ': ' if exception.id else ''}{exception.message}"
+        )
+    if count > EXCEPTIONS_SHOWN:
+        lines.append(f"  {count - EXCEPTIONS_SHOWN} more: fairnav show exceptions --fund {row.fund} --date {row.date}")
+    return list(map(printable, lines))
 
 
 def stale_lines(in_doubt: Mapping[str, Sequence[StatusRow]]) -> list[str]:

@@ -72,6 +72,7 @@ def render_workbook(report: Report, t: Language) -> bytes:
     spreads = _spreads(report, t)
     sheets = {
         t("Summary"): _summary(report, t),
+        t("Exceptions"): _exceptions(report, t),
         t("Needs attention"): _attention(report, t),
         t("Positions"): _positions(report, t),
         t("Transfers between levels"): _transfers(report, t),
@@ -93,6 +94,8 @@ def _summary(report: Report, t: Language) -> Table:
         t("Date"): nav.date,
         t("version").capitalize(): version.version,
         t("rulebook").capitalize(): version.rulebook,
+        t("Status"): t(report.standing),
+        t("Approved by"): report.approval and f"{report.approval.approved_by}, {t.moment(report.approval.approved_at)}",
         t("Currency"): nav.currency,
         t("Assets"): nav.assets,
         t("Liabilities"): nav.liabilities,
@@ -107,6 +110,21 @@ def _summary(report: Report, t: Language) -> Table:
         rows.append((f"{t('Change in NAV')} {t('since')} {t.day(report.previous.date)}", nav.nav - report.previous.nav))
         rows += [(f"– {t(cause)}", amount) for cause, amount in zip(CAUSES, report.attribution, strict=True)]
     return Table((t("Item"), t("Figure")), rows)
+
+
+def _exceptions(report: Report, t: Language) -> Table:
+    rows = [
+        (
+            each.nav_impact_pct,
+            each.id,
+            t.sentence(each.wording, each.figures),
+            t(each.remedy),
+            each.accepted_by,
+            each.note,
+        )
+        for each in report.exceptions or ()
+    ]
+    return Table((t("Effect on NAV, %"), t("Code"), t("Exception"), t("What to do"), t("Accepted"), t("Note")), rows)
 
 
 def _attention(report: Report, t: Language) -> Table:

@@ -1,6 +1,8 @@
 """What an operator asks for, and everything that the stages share while they do it."""
 
 import gc
+import getpass
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
@@ -27,6 +29,13 @@ from pipeline.warehouse.status import StatusRow
 FIRST_CURVE_DATE = date(2014, 1, 6)
 
 
+def login_name() -> str:
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):  # a container may run under a number that has no name
+        return f"uid {os.getuid()}"
+
+
 @dataclass(frozen=True)
 class Request:
     """The options of `fairnav run`, or of a DAG run."""
@@ -39,6 +48,7 @@ class Request:
     reason: str | None = None
     # Only the dates in the range that are stale, or whose NAV stands although the last run failed.
     stale_only: bool = False
+    run_by: str = field(default_factory=login_name)
     started_at: datetime = field(default_factory=lambda: clock.now())
 
     def __post_init__(self) -> None:

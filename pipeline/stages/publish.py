@@ -11,12 +11,13 @@ from pipeline.progress import counted
 from pipeline.records.book import Fund
 from pipeline.records.nav import Failure, Nav
 from pipeline.rules.engine import Pricer
+from pipeline.stages.control import Controller
 from pipeline.stages.history.identity import FundClash
 from pipeline.stages.history.inputs import ReadyFund, reading_of_fund
 from pipeline.stages.job import Job
 from pipeline.warehouse import versions
 from pipeline.warehouse.database import Transaction
-from pipeline.warehouse.publication import Inputs, Publication, Publisher, record_outcome
+from pipeline.warehouse.publication import Inputs, Publication, Publisher, ReplacesApproved, record_outcome
 
 
 class Published(NamedTuple):
@@ -36,10 +37,11 @@ Outcome = Published | NotValued
 
 def value_and_publish(job: Job) -> Iterator[Outcome]:
     publisher, done = Publisher(), set[tuple[date, str]]()
+    controller = Controller(job.request.run_by, is_range=job.request.first < job.request.last)
     # Restating a stale date can make later ones stale, so the list is read until it has nothing new.
     while due := _not_done(job, done):
         for on in counted(due, "Valuing dates"):
-            yield from _publish_date(job, publisher, on, due[on])
+            yield from _publish_date(job, publisher, controller, on, due[on])
             done.update((on, fund_id) for fund_id in due[on])
 
 
@@ -51,7 +53,9 @@ def _not_done(job: Job, done: set[tuple[date, str]]) -> dict[date, list[str]]:
     return left
 
 
-def _publish_date(job: Job, publisher: Publisher, on: date, fund_ids: Sequence[str]) -> Iterator[Outcome]:
+def _publish_date(
+    job: Job, publisher: Publisher, controller: Controller, on: date, fund_ids: Sequence[str]
+) -> Iterator[Outcome]:
     funds = {fund_id: job.ready_fund(fund_id, on) if on in job.working_days else None for fund_id in fund_ids}
     pricers = _Pricers(job, on, [ready for ready in funds.values() if isinstance(ready, ReadyFund)])
     for fund_id, ready in counted(funds.items(), f"Publishing {on}"):
@@ -63,15 +67,21 @@ def _publish_date(job: Job, publisher: Publisher, on: date, fund_ids: Sequence[s
         if isinstance(ready, FundClash):  # to record it would mark the other fund's date as failed
             yield NotValued(fund_id, on, _failures_from(ready))
             continue
-        with job.warehouse.transaction() as transaction:
-            # The lock also covers reading the earlier NAVs, so that no other run restates one meanwhile.
-            transaction.lock(f"fund {fund_id}")
-            if isinstance(ready, ReadyFund):
-                outcome = _publish_fund(job, transaction, publisher, pricers, ready)
-            else:
-                outcome = NotValued(fund_id, on, _failures_from(ready))
-            if isinstance(outcome, NotValued):
-                record_outcome(transaction, fund_id, on, None, outcome.failures)
+        try:
+            with job.warehouse.transaction() as transaction:
+                # The lock also covers reading the earlier NAVs, so that no other run restates one meanwhile.
+                transaction.lock(f"fund {fund_id}")
+                if isinstance(ready, ReadyFund):
+                    outcome = _publish_fund(job, transaction, publisher, pricers, ready)
+                else:
+                    outcome = NotValued(fund_id, on, _failures_from(ready))
+                if isinstance(outcome, NotValued):
+                    record_outcome(transaction, fund_id, on, None, outcome.failures)
+                elif isinstance(ready, ReadyFund):
+                    pricer, witness = pricers.of(ready), pricers.witness_for(ready)
+                    controller.control(transaction, ready.fund, outcome.nav, outcome.publication, pricer, witness)
+        except ReplacesApproved as refusal:  # the approved version stands as it was, stale if an input has changed
+            outcome = NotValued(fund_id, on, _failures_from(refusal))
         publisher.committed()
         yield outcome
 
@@ -84,6 +94,7 @@ class _Pricers:
         self._on = on
         self._funds = funds
         self._pricers: dict[tuple[str, bool, bool], Pricer] = {}
+        self._witnesses: dict[str, Pricer] = {}
         self._unquoted = {ready.fund.id for ready in funds} if job.request.without_quotes else set()
         if job.request.stale_only:  # a missed capture is still missed
             with job.warehouse.transaction() as transaction:
@@ -101,6 +112,14 @@ class _Pricers:
             price_together(pricer, [other.statement for other in self._funds if self._group(other) == group])
             self._pricers[group] = pricer
         return self._pricers[group]
+
+    def witness_for(self, ready: ReadyFund) -> Pricer:
+        """For the controls. It goes without any quotes that were not captured."""
+        if ready.rulebook.name not in self._witnesses:
+            self._witnesses[ready.rulebook.name] = Pricer(
+                self._job.market(self._on), ready.rulebook, without_quotes=True
+            )
+        return self._witnesses[ready.rulebook.name]
 
 
 def earlier_navs(transaction: Transaction, fund: Fund, on: date) -> list[versions.EarlierNav]:
@@ -131,6 +150,7 @@ def _publish_fund(
         earlier_versions=[past.version_id for past in earlier],
         without_quotes=pricer.without_quotes,
         reason=job.request.reason,
+        run_by=job.request.run_by,
     )
     return Published(nav, ready.fund.name, publisher.publish(transaction, nav, inputs))
 

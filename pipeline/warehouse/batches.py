@@ -153,7 +153,8 @@ def _batch(summary: BatchSummary, rows: Sequence[Row], first_seen: date) -> Batc
         elif check.name == NOTHING_IS_MISSING:
             missing = frozenset(check.subjects)
     has_shrunk = any(check.name == HAS_NOT_SHRUNK and check.failed_rows for check in summary.checks)
-    return Batch(summary.id, rows, defects, refused_by, missing, has_shrunk, first_seen)
+    failed_checks = [check for check in summary.checks if check.failed_rows]
+    return Batch(summary.id, rows, defects, refused_by, missing, has_shrunk, first_seen, failed_checks)
 
 
 def row_count(transaction: Transaction, batch_id: int | None) -> int:

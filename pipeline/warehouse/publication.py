@@ -6,7 +6,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from pipeline import __version__
-from pipeline.errors import NotFound
+from pipeline.errors import FairnavError, NotFound
 from pipeline.records.nav import ALWAYS_LIABILITIES, Failure, Nav, Position
 from pipeline.warehouse import archive, readings
 from pipeline.warehouse.database import Transaction, to_json
@@ -24,6 +24,7 @@ class Inputs(NamedTuple):
     earlier_versions: Sequence[int]
     without_quotes: bool
     reason: str | None
+    run_by: str
 
 
 class Publication(NamedTuple):
@@ -31,6 +32,11 @@ class Publication(NamedTuple):
 
     version: int
     is_new: bool
+    version_id: int
+
+
+class ReplacesApproved(FairnavError):
+    """The figures differ from those of an approved version, and no reason is given. Nothing has been written."""
 
 
 def figures_digest(nav: Nav) -> str:
@@ -67,16 +73,23 @@ class Publisher:
         digest = figures_digest(nav)
         last = transaction.run(
             """SELECT id, version, figures_digest, average_annual_nav, unit_price,
-                   EXISTS (SELECT FROM store.current_version WHERE id = v.id) AS stands
+                   EXISTS (SELECT FROM store.current_version WHERE id = v.id) AS stands,
+                   (SELECT max(approved_by) FROM store.approval WHERE version_id = v.id) AS approved_by
                FROM store.version AS v WHERE fund = :fund AND date = :date ORDER BY version DESC LIMIT 1""",
             fund=nav.fund, date=nav.date,
         ).first()  # fmt: skip
         figures = digest, nav.average_annual_nav, nav.unit_price
         if last and last.stands and (last.figures_digest, last.average_annual_nav, last.unit_price) == figures:
-            version_id, publication = last.id, Publication(last.version, is_new=False)
+            publication = Publication(last.version, is_new=False, version_id=last.id)
+        elif last and last.stands and last.approved_by and not (inputs.reason or "").strip():
+            raise ReplacesApproved(
+                f"The NAV is now {nav.nav}, but {last.approved_by} has approved version {last.version}",
+                "To replace it, run again with a reason.",
+            )
         else:
-            publication = Publication(last.version + 1 if last else 1, is_new=True)
-            version_id = self._insert(transaction, nav, inputs, publication.version, digest)
+            number = last.version + 1 if last else 1
+            publication = Publication(number, True, self._insert(transaction, nav, inputs, number, digest))
+        version_id = publication.version_id
         record_outcome(transaction, nav.fund, nav.date, version_id, [])
         readings.save(
             transaction, nav.fund, nav.date, inputs.reading, version_id, inputs.earlier_versions, nav.navs_from
@@ -95,11 +108,11 @@ class Publisher:
             """INSERT INTO store.version (
                    fund, date, version, fund_name, currency, assets, liabilities, nav, units, unit_price,
                    average_annual_nav, statement_date, rulebook, release, without_quotes, reason, figures_digest,
-                   input_set, book_files, earlier_versions, navs_from, rests_on)
+                   input_set, book_files, earlier_versions, navs_from, rests_on, run_by)
                VALUES (
                    :fund, :date, :version, :fund_name, :currency, :assets, :liabilities, :nav, :units, :unit_price,
                    :average_annual_nav, :statement_date, :rulebook, :release, :without_quotes, :reason, :digest,
-                   :input_set, :book_files, :earlier_versions, :navs_from, :rests_on)
+                   :input_set, :book_files, :earlier_versions, :navs_from, :rests_on, :run_by)
                RETURNING id""",
             fund=nav.fund, date=nav.date, version=version, fund_name=inputs.fund_name, currency=nav.currency,
             assets=nav.assets, liabilities=nav.liabilities, nav=nav.nav, units=nav.units, unit_price=nav.unit_price,
@@ -108,6 +121,7 @@ class Publisher:
             input_set=readings.save_input_set(transaction, inputs.reading.market.batch_ids.values()),
             book_files=to_json(self._save_files(transaction, inputs.book_files)),
             earlier_versions=list(inputs.earlier_versions), navs_from=nav.navs_from, rests_on=nav.rests_on,
+            run_by=inputs.run_by,
         ).scalar_one()  # fmt: skip
         transaction.copy(
             "store.position",

@@ -7,15 +7,18 @@ from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
 
+from pipeline.records.wording import translatable
 from pipeline.warehouse.database import Transaction
 
 
 class Status(StrEnum):
-    MISSING = "missing"
-    FAILED = "failed"  # the last run, even where an older version stands
-    STALE = "stale"
-    WITHDRAWN = "withdrawn"
-    CLEAR = "clear"
+    MISSING = translatable("missing")
+    FAILED = translatable("failed")  # the last run, even where an older version stands
+    STALE = translatable("stale")
+    WITHDRAWN = translatable("withdrawn")
+    REVIEW = translatable("review")  # it has open exceptions
+    CLEAR = translatable("clear")
+    APPROVED = translatable("approved")
 
 
 class StatusRow(NamedTuple):

@@ -41,6 +41,7 @@ class Version:
     input_set: str
     book_files: dict[str, str]
     earlier_versions: list[int]
+    run_by: str | None
     is_current: bool
     is_stale: bool
     last_run_failed: bool
@@ -100,12 +101,15 @@ def one(transaction: Transaction, fund: str, on: date, version: int | None = Non
     return require(transaction, fund, on, on, version)[0]
 
 
-def nav_of(transaction: Transaction, version: Version, with_trails: bool = True) -> Nav:
+def nav_of(transaction: Transaction, version: Version, with_trails: bool = True, but_for_bonds: bool = False) -> Nav:
+    """Trails are slow to read, and those of bonds are the longest."""
     columns = ", ".join("t.attempts" if name == "trail" else f"p.{name}" for name in Position._fields)
     rows = transaction.run(
-        f"""SELECT {columns} FROM store.position AS p LEFT JOIN store.trail AS t ON :with_trails AND t.digest = p.trail
+        f"""SELECT {columns} FROM store.position AS p
+            LEFT JOIN store.trail AS t ON :with_trails AND t.digest = p.trail
+                AND NOT (:but_for_bonds AND p.face IS NOT NULL)
             WHERE version_id = :id ORDER BY line""",
-        id=version.id, with_trails=with_trails,
+        id=version.id, with_trails=with_trails, but_for_bonds=but_for_bonds,
     )  # fmt: skip
     positions = []
     for row in rows:
@@ -149,6 +153,33 @@ def by_id(transaction: Transaction, version_id: int | None) -> Version:
     """Without what is derived, which is slow to find for one version at a time."""
     stored = ", ".join("false" if field.name in _DERIVED else field.name for field in fields(Version))
     return Version(*transaction.run(f"SELECT {stored} FROM store.version WHERE id = :id", id=version_id).one())
+
+
+def last_id_before(transaction: Transaction, fund: str, on: date) -> int | None:
+    """Of the fund's latest current version of an earlier date."""
+    found: int | None = transaction.run(
+        "SELECT id FROM store.current_version WHERE fund = :fund AND date < :date ORDER BY date DESC LIMIT 1",
+        fund=fund,
+        date=on,
+    ).scalar()
+    return found
+
+
+def count(transaction: Transaction, fund: str, on: date) -> int:
+    found: int = transaction.run(
+        "SELECT count(*) FROM store.version WHERE fund = :fund AND date = :date", fund=fund, date=on
+    ).scalar_one()
+    return found
+
+
+def id_of(transaction: Transaction, fund: str, on: date, version: int) -> int:
+    found: int = transaction.run(
+        "SELECT id FROM store.version WHERE (fund, date, version) = (:fund, :date, :version)",
+        fund=fund,
+        date=on,
+        version=version,
+    ).scalar_one()
+    return found
 
 
 def ran_without_quotes(transaction: Transaction, on: date) -> set[str]:

@@ -124,3 +124,28 @@ def test_only_the_pension_rules_discount_a_long_liability_and_not_a_tax(world):
     ]
     assert world.values(*rows, rulebook=RULES) == {"365": -1000, "730": -pv(18, {730: 1000}, 2), "tax": -1000}
     assert world.fund(*rows).nav == -3000
+
+
+def test_a_banks_trouble_reaches_each_of_its_accounts(world):
+    rows = ("cash,Gone,,1000,,,,,,,,one", "cash,Gone,,500,,,,,,,,two")
+    world.judge("Gone", "licence_revoked")
+    assert "cannot be relied on" in world.stopped_by(*rows)
+    world.judge("Gone", "claim_value_pct", 50)
+    assert world.fund(*rows).nav == 750
+
+
+@pytest.mark.usefixtures("bank")
+@pytest.mark.parametrize("subject", ["Bank", "D"])
+def test_a_written_down_deposit_stays_so_past_its_end(world, subject):
+    deposit(world, 10, start=-73, end=0)
+    world.judge(subject, "claim_value_pct", 50)
+    assert world.fund(**CARRIED).nav == 510_000
+
+
+@pytest.mark.parametrize(
+    "row", ["receivable,x,,9,RUB,ALRS,,,,dividend", "receivable,dividend of ALRS,,9,RUB,,,,,dividend"]
+)
+def test_a_typed_dividend_finds_its_issuer_by_the_ticker(world, row):
+    world.card("ALRS", isin="RU0007252813")
+    world.judge("RU0007252813", "impaired")
+    assert "cannot be relied on" in world.stopped_by(row)

@@ -144,3 +144,29 @@ def test_a_deposits_payment_is_owed_until_it_is_received(world):
     assert world.fund(stated=days(-4), **tracked(days(-4), carry=5)).nav == 1_020_000
     receipts(world, f"{ON},D")
     assert world.values(**options) == {}
+
+
+@pytest.mark.parametrize(
+    "row", [f"receivable,x,,28305,RUB,,{days(9)},,,dividend", "receivable,x,,33300,RUB,,,,,dividend"]
+)
+def test_a_typed_dividend_is_known_by_its_payment_date_or_before_tax(dividend, row):
+    options = {"earlier": {days(-3): ["security,S,1000"]}} | tracked(days(-3))
+    assert "seems to be the dividend" in dividend.stopped_by("security,S,1000", row, **options)
+
+
+def test_between_statements_the_deals_show_who_held_it(dividend):
+    options = {"earlier": {days(-7): []}} | tracked(days(-7))
+    header = "date,id,side,security,quantity,amount,settles"
+    for settles, value in ((-3, 28_305), (0, 0)):
+        dividend.write("funds/f/deals", header, f"{days(-4)},T,buy,S,1000,300000,{days(settles)}")
+        lines = dividend.lines("security,S,1000", **options)
+        assert sum(line.value for line in lines.values()) == 300_000 + value
+        assert not any(line.trail.warnings for line in lines.values())
+
+
+@pytest.mark.parametrize(("then", "now", "value"), [(10, 4, 600), (4, 10, -600)])
+def test_a_trade_between_the_record_date_and_the_coupon_leaves_the_coupon_where_it_was(world, then, now, value):
+    world.bond(rate=0, events=[ScheduleEvent("coupon", days(3), days(-362), D(100), record_day=days(-3))])
+    world.trade("B", 100, 99.9, 100.1)
+    values = world.values(f"security,B,{now}", earlier={days(-3): [f"security,B,{then}"]}, **tracked(days(-3)))
+    assert owed(values) == {f"B coupon {days(3)}": value}

@@ -116,7 +116,8 @@ def test_a_carried_quantity_never_meets_a_price_that_has_jumped(halted):
 def test_a_statement_that_has_missed_the_split_is_refused(halted):
     halted.trade("S", 2.5, 2.49, 2.51, board="TQBR")
     list_split(halted, ON)
-    assert "still has the old quantity" in cause(held(halted, {LAST_OLD_TRADE: 100, ON: 100}))
+    for quantity in (100, 101, 300):
+        assert "about the old quantity" in cause(held(halted, {LAST_OLD_TRADE: 100, ON: quantity}))
 
 
 def test_an_appraisal_is_of_the_shares_of_its_own_date(world):

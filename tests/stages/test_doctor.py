@@ -25,6 +25,7 @@ def test_it_names_what_the_recording_lacks_and_asks_for_little(example, replay):
     assert failed == [
         "MOEX share results",
         "MOEX share quotes",
+        "Bank of Russia metal prices",
         "Bank of Russia average rates of company loans",
         "Bank of Russia average rates of household loans",
         "US Treasury yields",

@@ -42,14 +42,15 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
     from pipeline.book.depositary import read_statement
     from pipeline.nav import reconciliation
     from pipeline.reports.text import materiality_line
-    from pipeline.warehouse import versions
+    from pipeline.warehouse import approvals, versions
 
     their_statement = read_statement(file, on)
     threshold = Decimal(str(threshold_pct))
     with context.published_with_standing(fund, on, on) as (transaction, standing):
         published = versions.one(transaction, fund, on, version)
         nav = versions.nav_of(transaction, published)
-    result = reconciliation.reconcile(nav, their_statement)
+        result = reconciliation.reconcile(nav, their_statement)
+        approvals.note_reconciliation(transaction, published.id, file.name, file.read_bytes(), result.agrees)
     rows = [_break_row(mismatch, nav, threshold) for mismatch in (*result.lines, *result.totals)]
 
     # CSV and JSON are read by programs: they get a table even if it is empty, and the verdict goes to standard error.

@@ -1,10 +1,11 @@
-"""`fairnav show`: tables of published NAVs and positions, and of a day's spreads, inflation and curve."""
+"""`fairnav show`: tables of published NAVs, positions and exceptions, and of a day's spreads, inflation and curve."""
 
 from datetime import date
 
 import click
 
 from pipeline.cli import context, options
+from pipeline.progress import log
 from pipeline.reports.tables import Table
 
 NAV_COLUMNS = (
@@ -23,6 +24,8 @@ NAV_COLUMNS = (
 )
 # Only in CSV and JSON: they would make the table too wide for a terminal.
 MORE_NAV_COLUMNS = ("average_annual_nav", "statement_date", "without_quotes", "reason")
+EXCEPTION_COLUMNS = ("control", "id", "message", "nav_impact_pct", "accepted_by")
+MORE_EXCEPTION_COLUMNS = ("remedy", "amount", "since", "accepted_for", "note")
 DEFAULT_RULEBOOK = "lider-2021"
 
 rulebook_option = click.option("--rulebook", default=DEFAULT_RULEBOOK, show_default=True)
@@ -70,6 +73,25 @@ def show_positions(fund: str, on: date, to: date | None, version: int | None, ou
             for published in versions.require(transaction, fund, on, last, version)
         ]
     click.echo(positions_table(navs).render(output_format))
+
+
+@show.command("exceptions")
+@options.fund_option
+@options.date_option
+@options.version_option
+@options.format_option
+@options.place_options
+def show_exceptions(fund: str, on: date, version: int | None, output_format: str) -> None:
+    """What the controls have found, largest first, and who has accepted it."""
+    from pipeline.warehouse import exceptions, versions
+
+    with context.published(fund, on, on) as transaction:
+        published = versions.one(transaction, fund, on, version)
+        found = exceptions.of_version(transaction, published.id)
+        if exceptions.last_run_id(transaction, published.id) is None:
+            log.warning("No control has been run on this version. A rerun of the date runs them.")
+    columns = EXCEPTION_COLUMNS if output_format == "table" else EXCEPTION_COLUMNS + MORE_EXCEPTION_COLUMNS
+    click.echo(Table.of(columns, found).render(output_format))
 
 
 @show.command("spreads")

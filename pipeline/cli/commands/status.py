@@ -15,7 +15,7 @@ from pipeline.reports.tables import Table
 @options.format_option
 @options.place_options
 def status(fund: str | None, on: date, to: date | None, output_format: str) -> None:
-    """Whether each NAV is missing, failed, stale, withdrawn or clear, and why."""
+    """Whether each NAV is missing, failed, stale, withdrawn, under review, clear or approved, and why."""
     from pipeline.stages.history.standing import open_standing
     from pipeline.warehouse.status import StatusRow
 

@@ -22,7 +22,7 @@ from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.statements import Nature
 from pipeline.records.trail import Trail
 from pipeline.records.wording import translatable
-from pipeline.rules.steps.bad_debts import Debt, debtors_trouble
+from pipeline.rules.steps.bad_debts import Debt, debtors_trouble, judged_value
 
 MONEY_MOVED = Message("deposit_money_moved", "Money has moved to or from the deposit since the date of the statement.")
 
@@ -69,7 +69,8 @@ def payments_kept_apart(deposit: Deposit, fund: FundOnDate) -> list[Flow]:
     debt = Debt(deposit.contract.id, Nature.DEPOSIT, deposit.contract.bank)
     if revoked := fund.pricer.market.book.judgement(debt.debtor_ids, fund.on, Judgement.LICENCE_REVOKED):
         return [flow for flow in payments if flow.day >= revoked.date]
-    return payments if debtors_trouble(debt, fund.pricer.context) else []
+    is_judged = judged_value(debt, ZERO, fund.pricer.context, Evidence()) is not None
+    return payments if is_judged or debtors_trouble(debt, fund.pricer.context) else []
 
 
 def _moved_since_statement(deposit: Deposit, fund: FundOnDate) -> Iterator[Position]:

@@ -1,5 +1,6 @@
 """The steps that value a bank deposit."""
 
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from statistics import mean
@@ -77,6 +78,8 @@ class DepositStep(Step):
         evidence.add(facts.BANK, deposit.contract.bank)
         if revoked := context.book.judgement([deposit.contract.bank], context.on, Judgement.LICENCE_REVOKED):
             evidence.add(facts.LICENCE_REVOKED_ON, revoked.date)
+            with suppress(Unavailable):  # nothing is left of it, whatever its terms
+                evidence.add(facts.PRINCIPAL, deposit.ledger.principal)
             return Priced(Price(self.unobservable_type, ZERO, deposit.currency), LICENCE_REVOKED, evidence)
         evidence.add(facts.PRINCIPAL, deposit.ledger.principal)
         unpaid = evidence.use(self._unpaid(deposit, context.on))

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from pipeline.errors import Unavailable
 from pipeline.holdings.claim_steps import Claim, claim_line
-from pipeline.holdings.claims import Receivable
+from pipeline.holdings.claims import Receivable, security_behind
+from pipeline.holdings.deal_rows import DealRow
 from pipeline.holdings.deposits.kind import Deposits, payments_kept_apart
 from pipeline.holdings.deposits.ledger import Deposit
 from pipeline.holdings.deposits.steps import LICENCE_REVOKED
@@ -16,8 +17,10 @@ from pipeline.holdings.fund_on_date import CARRIED_STATEMENT, COMMON_PRACTICE, F
 from pipeline.holdings.income import entitlements
 from pipeline.holdings.income.receipts import REMEDY, Entitlement, IncomeKind, ReceiptRow, settle
 from pipeline.holdings.kind import HoldingKind
+from pipeline.holdings.payables import Payable
 from pipeline.instruments.bond_payments import LONGEST_RECORD_LEAD
 from pipeline.instruments.security import Security
+from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import ZERO
 from pipeline.records import facts
 from pipeline.records.attempt import Attempt, Verdict
@@ -35,6 +38,13 @@ RECEIVED = Fact("received", "received", Decimal)
 FELL_DUE = Message("fell_due", "The payment fell due after the date of the statement.")
 NOT_RECEIVED = Message("not_received", "The payment has fallen due, and the book does not show it received.")
 RECEIVED_SINCE = Message("received_since", "The money came after the date of the statement.")
+TRADED_SINCE_RECORD = Message(
+    "traded_since_record", "The quantity has changed since the record date of a payment that the price still includes."
+)
+# For so long a line of nothing shows that the fund may have been owed a payment.
+DOUBT_SHOWN_FOR = 14 * DAY
+# A typed dividend may be before tax.
+NEARLY_EQUAL = Decimal("0.2")
 DIVIDEND_ASSUMED = {"dividends": translatable("A dividend is a receivable from its record date.")}
 NATURES = {
     IncomeKind.COUPON: Nature.COUPON,
@@ -93,6 +103,8 @@ class Income(HoldingKind):
                 yield code, Payer(code, security, claim_receipts(*security.ids))
         for name, deposit in Deposits().holdings(fund):
             yield name, Payer(name, deposit, claim_receipts(party_name(name)))
+        # A deal that the statement lacks carries what its security has paid since.
+        claim_receipts(*(deal.security for deal in fund.own.rows(DealRow) if deal.settles > fund.statement.date))
         for row in unclaimed if start else ():
             yield row.id, Unavailable(f"{row.origin}: the fund has held no security or deposit '{row.id}'", REMEDY)
 
@@ -105,11 +117,24 @@ class Income(HoldingKind):
             if isinstance(holding.source, Security) and _is_still_held(fund, holding.source, payment):
                 continue
             name = f"{holding.name} {payment.kind} {payment.due}"
-            if unpaid := payment.unpaid_on(fund.on):
+            unpaid = payment.unpaid_on(fund.on)
+            if unpaid or (
+                payment.evidence.warnings and not payment.amount and fund.on - payment.due <= DOUBT_SHOWN_FOR
+            ):
                 yield _unpaid_line(fund, name, holding.source, payment, unpaid)
             if in_transit := payment.received_by(fund.on) - payment.received_by(fund.statement.date):
                 trail = Trail.of_one_step(CARRIED_STATEMENT, "the statement", RECEIVED_SINCE, payment.evidence)
                 yield fund.line(Receivable.name, f"{name} received", payment.currency, in_transit, trail)
+        if fund.income_tracked_from and isinstance(holding.source, Security) and holding.source.is_bond:
+            for payment in entitlements.traded_since_record(fund, holding.source):
+                trail = Trail.of_one_step("income", COMMON_PRACTICE, TRADED_SINCE_RECORD, payment.evidence)
+                kind, name = (
+                    Payable.name if payment.amount < 0 else Receivable.name,
+                    f"{holding.name} {payment.kind} {payment.due}",
+                )
+                yield fund.line(
+                    kind, name, payment.currency, abs(payment.amount), trail, is_liability=payment.amount < 0
+                )
 
 
 def _fallen_due(fund: FundOnDate, source: Security | Deposit) -> Iterator[Entitlement]:
@@ -145,7 +170,7 @@ def _unpaid_line(
     if payment.kind is IncomeKind.DIVIDEND:
         evidence.assume(DIVIDEND_ASSUMED)
     if fund.income_tracked_from:
-        _require_not_listed(fund, payment, nature, unpaid)
+        _require_not_listed(fund, source, payment, unpaid)
         origin = Attempt("income", COMMON_PRACTICE, Verdict.PRICED, NOT_RECEIVED, evidence)
     else:
         origin = Attempt(CARRIED_STATEMENT, "Lider 1.2", Verdict.PRICED, FELL_DUE, evidence)
@@ -160,16 +185,22 @@ def _unpaid_line(
             Receivable.name, name, payment.currency, ZERO, Trail(origin, worthless), type=written_down_type
         )
     else:
-        debt = Debt(name, nature, source.contract.bank, unpaid_since=unpaid_since)
+        debt = Debt(name, nature, source.contract.bank, unpaid_since=unpaid_since, stated_name=source.contract.id)
     return claim_line(fund, Receivable.name, Claim(debt, unpaid, payment.currency), origin)
 
 
-def _require_not_listed(fund: FundOnDate, payment: Entitlement, nature: Nature, unpaid: Decimal) -> None:
+def _require_not_listed(fund: FundOnDate, source: Security | Deposit, payment: Entitlement, unpaid: Decimal) -> None:
+    """A typed row that was due earlier is an older debt, which the statement rightly keeps."""
     for row in fund.statement.rows:
-        is_alike = (
-            row.kind == Receivable.name and row.nature in (nature, Nature.OTHER) and row.due in (None, payment.due)
-        )
-        if is_alike and row.amount in (unpaid, payment.amount):
+        if row.kind != Receivable.name or not row.amount or (row.due or date.max) < payment.due:
+            continue
+        if row.nature is NATURES[payment.kind]:
+            named = security_behind(row, fund)
+            is_near = abs(row.amount - payment.amount) <= NEARLY_EQUAL * payment.amount
+            is_same = named.secid == source.secid if named and isinstance(source, Security) else is_near
+        else:
+            is_same = row.nature is Nature.OTHER and row.amount in (unpaid, payment.amount)
+        if is_same:
             raise Unavailable(
                 f"{row.origin} seems to be the {payment.kind} of {payment.due}, which fairnav keeps itself",
                 "Take the row out. If it is another debt, give it its own nature or due date.",

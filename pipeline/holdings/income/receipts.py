@@ -13,7 +13,7 @@ from pipeline.records.evidence import Evidence
 
 # Tax is withheld in whole roubles, and an agent may round otherwise than we do.
 ROUNDING_ALLOWED = Decimal(1)
-REMEDY = "Correct its id, kind, due date or amount."
+REMEDY = "Correct its id, kind, due date or amount. What fell due before track_income_from needs no receipt."
 
 
 class IncomeKind(StrEnum):
@@ -28,6 +28,7 @@ class ReceiptRow(BookRow):
     """Money that reached the fund on `date`, for what a security or a deposit owed. With no `amount`, all of it."""
 
     unique = ("date", "id", "kind", "due")
+    repeat_remedy = "Keep one, or give each its kind"
     date: dt.date
     id: str
     kind: IncomeKind | None = None

@@ -31,8 +31,12 @@ class PriceRow(DatedRow):
     currency: Currency | None = None
     score: NotNegative | None = None
     method: NsdMethod | None = NsdMethod.NOT_STATED
+    # The source's corridor. Only the controls read it.
+    low: NotNegative | None = None
+    high: NotNegative | None = None
 
     def __post_init__(self) -> None:
+        self.in_order("low", "high")
         if self.source is PriceSource.BVAL:
             self.require("score", because="a BVAL price")
         if not self.price and self.source is not PriceSource.APPRAISER:

@@ -38,11 +38,16 @@ class Debt(NamedTuple):
     counterparty: str | None = None
     security: Security | None = None  # whose issuer owes it
     unpaid_since: date | None = None
+    stated_name: str | None = None  # if the line's name has its account added
+
+    @property
+    def own_ids(self) -> list[str]:
+        return [party_name(name) for name in dict.fromkeys((self.name, self.stated_name or self.name))]
 
     @property
     def debtor_ids(self) -> Sequence[str]:
         """Money on an account often has its bank as its only name."""
-        return self.security.all_ids if self.security else [self.counterparty or party_name(self.name)]
+        return self.security.all_ids if self.security else [self.counterparty] if self.counterparty else self.own_ids
 
 
 def written_down(
@@ -66,6 +71,8 @@ def written_down(
             f"Say what percent of it is left: add a claim_value_pct row for '{debt.name}', or for its debtor, "
             "to judgements.csv.",
         )
+    if facts.WORKING_DAYS_OVERDUE in evidence and debt.nature not in PAID_AFTER_THEIR_DATE:
+        evidence.warn(OVERDUE)
     return None
 
 
@@ -74,10 +81,10 @@ def debtors_trouble(debt: Debt, context: PricingContext) -> Message | None:
     lost_licence = context.book.judgement(debt.debtor_ids, context.on, Judgement.LICENCE_REVOKED)
     if lost_licence or debt.nature is Nature.REVOKED_LICENCE:
         return DEBTOR_LOST_LICENCE
-    borrower = Borrower.of(debt.security) if debt.security else Borrower([party_name(debt.name)], debt.debtor_ids)
+    borrower = Borrower.of(debt.security) if debt.security else Borrower(debt.own_ids, debt.debtor_ids)
     if context.credit.is_rated_in_default(borrower):
         return RATED_IN_DEFAULT
-    if context.book.judgement([party_name(debt.name)], context.on, Judgement.IMPAIRED):
+    if context.book.judgement(debt.own_ids, context.on, Judgement.IMPAIRED):
         return JUDGED_IMPAIRED
     return context.credit.distress_of(debt.security) if debt.security else context.credit.distress(borrower)
 
@@ -85,7 +92,7 @@ def debtors_trouble(debt: Debt, context: PricingContext) -> Message | None:
 def judged_value(debt: Debt, exposure: Decimal, context: PricingContext, evidence: Evidence) -> Decimal | None:
     """A judgement on the claim itself comes before one on its security, and that before one on its debtor."""
     subjects = [debt.security.ids, debt.security.issuer_ids] if debt.security else [debt.debtor_ids]
-    for ids in ([party_name(debt.name)], *subjects):
+    for ids in (debt.own_ids, *subjects):
         if judged := context.book.judgement(ids, context.on, Judgement.CLAIM_VALUE_PCT):
             evidence.add(facts.CLAIM_VALUE_PCT, judged.value)
             evidence.add(facts.JUDGEMENT_FROM, judged.origin)
@@ -107,7 +114,6 @@ def _too_late(debt: Debt, context: PricingContext, evidence: Evidence) -> str | 
         limit = "foreign_coupon_days" if debt.security and debt.security.foreign else "coupon_days"
     else:
         limit = "other_days"
-        evidence.warn(OVERDUE)
     allowed_days: int = getattr(context.parameters.claims, limit)
     days = len(context.market.working_days.between(debt.unpaid_since + DAY, context.on))
     evidence.add(facts.WORKING_DAYS_OVERDUE, days)

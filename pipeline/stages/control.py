@@ -1,0 +1,54 @@
+"""Runs the controls on each NAV as it is published, and stores what they find."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from pipeline.controls.catalogue import run_controls
+from pipeline.controls.review import Review
+from pipeline.records.book import Fund
+from pipeline.records.exceptions import Findings
+from pipeline.records.nav import Nav
+from pipeline.rules.engine import Pricer
+from pipeline.warehouse import exceptions, versions
+from pipeline.warehouse.database import Transaction
+from pipeline.warehouse.publication import Publication
+
+
+class _Controlled(NamedTuple):
+    version_id: int
+    nav: Nav
+    findings: Findings
+
+
+class Controller:
+    """One run's. In a range of dates it remembers each fund's last NAV, to save reading it back."""
+
+    def __init__(self, run_by: str, is_range: bool) -> None:
+        self._run_by = run_by
+        self._is_range = is_range
+        self._last: dict[str, _Controlled] = {}
+
+    def control(
+        self, transaction: Transaction, fund: Fund, nav: Nav, publication: Publication, pricer: Pricer, witness: Pricer
+    ) -> None:
+        """In the transaction that publishes it, so that no version is ever seen without its exceptions."""
+        replaced = None
+        if publication.version > 1:
+            replaced_id = versions.id_of(transaction, nav.fund, nav.date, publication.version - 1)
+            replaced = versions.nav_of(transaction, versions.by_id(transaction, replaced_id), with_trails=False)
+        review = Review(nav, fund, pricer, witness, replaced=replaced)
+        if (previous := self._previous(transaction, nav)) and previous.nav.currency == nav.currency:
+            review = replace(review, previous=previous.nav, previous_findings=previous.findings)
+        findings = run_controls(review)
+        needs_checker = fund.settings.controls.require_checker
+        exceptions.save(transaction, publication.version_id, nav.nav, findings, self._run_by, needs_checker)
+        if self._is_range:
+            self._last[nav.fund] = _Controlled(publication.version_id, nav, findings)
+
+    def _previous(self, transaction: Transaction, nav: Nav) -> _Controlled | None:
+        if (version_id := versions.last_id_before(transaction, nav.fund, nav.date)) is None:
+            return None
+        if (remembered := self._last.get(nav.fund)) and remembered.version_id == version_id:
+            return remembered
+        previous = versions.nav_of(transaction, versions.by_id(transaction, version_id), but_for_bonds=True)
+        return _Controlled(version_id, previous, exceptions.findings_of(transaction, version_id))
