@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # pip would compile on one core. Like pip, this overlooks the few files of some packages that do not compile.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 
-.PHONY: demo up test test-quick test-system test-histories lint translations mutants bench studies
+.PHONY: demo up test test-quick test-system test-histories lint translations mutants bench bench-airflow studies
 
 demo: .venv/core
 	$(BIN)/fairnav demo
@@ -21,9 +21,9 @@ test: .venv/dev
 test-quick: .venv/dev
 	$(BIN)/pytest -m "not (database or slow or system)" $(ARGS)
 
-# A real scheduler with a browser, and Celery workers with Redis. It takes some minutes.
+# A real scheduler with a browser and under a shifted clock, and Celery workers with Redis. It takes some minutes.
 test-system: .venv/dev
-	.ci/system-packages chromium redis-server
+	.ci/system-packages chromium redis-server faketime
 	$(BIN)/pytest -m system $(ARGS)
 
 # Many more random histories than `make test` plays. SEED=7 picks others.
@@ -46,6 +46,9 @@ mutants: .venv/mutants
 
 bench: .venv/dev
 	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-airflow: .venv/dev
+	$(BIN)/python -m benchmarks.dag_runs $(ARGS)
 
 # The measured accuracy that the docs quote.
 studies: .venv/dev

@@ -2,14 +2,33 @@
 name: fairnav
 
 x-airflow: &airflow
-  build: .
+  # The service `set-up` builds it.
   image: fairnav
+  pull_policy: never
   init: true
   restart: unless-stopped
   environment:
     FAIRNAV_DATABASE_URL: postgresql://fairnav:${WAREHOUSE_PASSWORD:?}@postgres/fairnav
     FAIRNAV_BOOK: /book
     FAIRNAV_ALERT_EMAIL: ${FAIRNAV_ALERT_EMAIL:-}
+    FAIRNAV_MAIL_FROM: ${FAIRNAV_MAIL_FROM:-}
+    AIRFLOW_CONN_SMTP_DEFAULT: ${SMTP_CONNECTION:-}
+    AIRFLOW__API__BASE_URL: ${BASE_URL:-http://127.0.0.1:8080}
+    HTTPS_PROXY: ${HTTPS_PROXY:-}
+    HTTP_PROXY: ${HTTP_PROXY:-}
+    NO_PROXY: api-server,127.0.0.1,localhost,${NO_PROXY:-}
+    FAIRNAV_MOEX_URL: ${FAIRNAV_MOEX_URL:-}
+    FAIRNAV_CBR_URL: ${FAIRNAV_CBR_URL:-}
+    FAIRNAV_TREASURY_URL: ${FAIRNAV_TREASURY_URL:-}
+    FAIRNAV_REQUEST_INTERVAL: ${FAIRNAV_REQUEST_INTERVAL:-}
+    FAIRNAV_REQUEST_TIMEOUT: ${FAIRNAV_REQUEST_TIMEOUT:-}
+    FAIRNAV_REQUEST_ATTEMPTS: ${FAIRNAV_REQUEST_ATTEMPTS:-}
+    FAIRNAV_RETRY_DELAY: ${FAIRNAV_RETRY_DELAY:-}
+    FAIRNAV_MAX_REPLY_MB: ${FAIRNAV_MAX_REPLY_MB:-}
+    FAIRNAV_CATCH_UP_DAYS: ${FAIRNAV_CATCH_UP_DAYS:-}
+    FAIRNAV_BACKUPS_KEPT: ${FAIRNAV_BACKUPS_KEPT:-}
+    FAIRNAV_LOG_DAYS: ${FAIRNAV_LOG_DAYS:-}
+    FAIRNAV_BACKUP_FOLDER: /backups
     FAIRNAV_CA_BUNDLE: ${FAIRNAV_CA_BUNDLE:-/certificates}
     FAIRNAV_CAPTURE_TIME: ${FAIRNAV_CAPTURE_TIME:-}
     FAIRNAV_SESSION_CLOSE: ${FAIRNAV_SESSION_CLOSE:-}
@@ -22,12 +41,12 @@ x-airflow: &airflow
     AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION: "false"
     AIRFLOW__CORE__FERNET_KEY: ${FERNET_KEY:?}
     AIRFLOW__CORE__EXECUTION_API_SERVER_URL: http://api-server:8080/execution/
-    AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS: admin:admin
+    AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS: ${USERS:-admin:admin}
     AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE: /opt/airflow/auth/passwords.json
     AIRFLOW__DATABASE__SQL_ALCHEMY_CONN: postgresql+psycopg2://airflow:${AIRFLOW_DATABASE_PASSWORD:?}@postgres/airflow
     AIRFLOW__CELERY__BROKER_URL: redis://:${REDIS_PASSWORD:?}@redis:6379/0
     AIRFLOW__CELERY__RESULT_BACKEND: db+postgresql+psycopg2://airflow:${AIRFLOW_DATABASE_PASSWORD:?}@postgres/airflow
-    AIRFLOW__CELERY__WORKER_CONCURRENCY: "4"
+    AIRFLOW__CELERY__WORKER_CONCURRENCY: ${WORKER_CONCURRENCY:-4}
     AIRFLOW__API__SECRET_KEY: ${API_SECRET_KEY:?}
     AIRFLOW__API_AUTH__JWT_SECRET: ${JWT_SECRET:?}
     ADMIN_PASSWORD: ${ADMIN_PASSWORD:?}
@@ -35,12 +54,19 @@ x-airflow: &airflow
     - ${FAIRNAV_BOOK:?the book's folder}:/book:ro
     # The Russian Trusted Root CA, which signs iss.moex.com. The README says where to get it.
     - ${CERTIFICATES:-./certificates}:/certificates:ro
+    - ${BACKUPS:-./backups}:/backups
     - logs:/opt/airflow/logs
     - auth:/opt/airflow/auth
   depends_on:
     set-up:
       condition: service_completed_successfully
     redis:
+      condition: service_healthy
+
+# Tasks talk to the API server, so nothing that starts them may run before it listens.
+x-after-api: &after-api
+  depends_on:
+    api-server:
       condition: service_healthy
 
 x-health: &health
@@ -85,15 +111,26 @@ services:
 
   set-up:
     <<: *airflow
+    build: .
+    pull_policy: build
     restart: "no"
+    # Only root can give the mounted folder to Airflow's user.
+    user: root
     command:
       - sh
       - -ec
       - |
         umask 077
-        printf '{"admin": "%s"}' "$$ADMIN_PASSWORD" > /opt/airflow/auth/passwords.json
-        airflow db migrate
-        fairnav migrate --reader reader
+        python - <<'END'
+        import json, os, pathlib
+        path = pathlib.Path("/opt/airflow/auth/passwords.json")
+        others = json.loads(path.read_text() or "{}") if path.exists() else {}
+        path.write_text(json.dumps(others | {"admin": os.environ["ADMIN_PASSWORD"]}))
+        END
+        chown airflow /opt/airflow/auth/passwords.json /backups
+        chmod 700 /backups
+        runuser --user airflow -- airflow db migrate
+        runuser --user airflow -- fairnav migrate --reader reader
     depends_on:
       postgres:
         condition: service_healthy
@@ -108,21 +145,39 @@ services:
       test: [CMD, python, -c, "import urllib.request as r; r.urlopen('http://127.0.0.1:8080/api/v2/version')"]
 
   scheduler:
-    <<: *airflow
+    <<: [*after-api, *airflow]
     command: [airflow, scheduler]
     healthcheck:
       <<: *health
       test: [CMD, airflow, jobs, check, --job-type, SchedulerJob, --local]
 
   dag-processor:
-    <<: *airflow
+    <<: [*after-api, *airflow]
     command: [airflow, dag-processor]
     healthcheck:
       <<: *health
       test: [CMD, airflow, jobs, check, --job-type, DagProcessorJob, --local]
 
-  worker:
+  triggerer:
+    <<: [*after-api, *airflow]
+    command: [airflow, triggerer]
+    healthcheck:
+      <<: *health
+      test: [CMD, airflow, jobs, check, --job-type, TriggererJob, --local]
+
+  # Removes old logs and rows. It turns unhealthy when a NAV, a capture or a backup is overdue.
+  housekeeper:
     <<: *airflow
+    command: [fairnav, tidy, --daily]
+    healthcheck:
+      <<: *health
+      test: [CMD, fairnav, health]
+      interval: 10m
+      timeout: 5m
+      retries: 1
+
+  worker:
+    <<: [*after-api, *airflow]
     command: [airflow, celery, worker]
     deploy:
       replicas: ${WORKERS:-2}

@@ -12,8 +12,7 @@ from airflow.sdk.exceptions import AirflowSkipException
 from pipeline.orchestration.wiring import CAPTURE_DAG, START, default_task_arguments, run_task
 from pipeline.settings import Settings
 
-SETTINGS = Settings.from_environment()
-CAPTURE_TIME = SETTINGS.capture_time
+CAPTURE_TIME = Settings.from_environment().capture_time
 
 
 @dag(
@@ -23,7 +22,7 @@ CAPTURE_TIME = SETTINGS.capture_time
     start_date=START,
     catchup=False,
     max_active_runs=1,
-    default_args=default_task_arguments(SETTINGS, retries=3, retry_minutes=2),
+    default_args=default_task_arguments(retries=3, retry_minutes=2),
     doc_md=__doc__,
     tags=["fairnav"],
 )
@@ -32,7 +31,7 @@ def closing_quotes() -> None:
     def capture() -> Any:
         run = get_current_context()["dag_run"]
         is_scheduled = run.run_type != "manual"
-        captured = run_task("capture", run.logical_date, is_scheduled, always_retry=True)
+        captured = run_task("tasks.capture", run.logical_date, is_scheduled, always_retry=True)
         if captured is None:
             raise AirflowSkipException("The exchange does not trade today.")
         return captured

@@ -91,6 +91,11 @@ class Settings(BaseSettings):
     price_centre: Switch = Field(default=False, description="true or false")
     report_language: Literal["en", "ru"] = Field(default="en", description="en or ru")
     alert_email: str | None = Field(default=None, description="addresses with commas between them")
+    mail_from: str | None = Field(default=None, pattern=r"^[^\r\n]+@[^\r\n]+$", description="a mail address")
+    catch_up_days: WholeNumber = Field(default=14, ge=1, le=366, description="a whole number of days, from 1 to 366")
+    backup_folder: Folder | None = Field(default=None, description="a folder")
+    backups_kept: WholeNumber = Field(default=14, ge=1, description="a whole number, 1 or more")
+    log_days: WholeNumber = Field(default=60, ge=30, description="a whole number of days, 30 or more")
 
     @classmethod
     def settings_customise_sources(
@@ -128,6 +133,10 @@ class Settings(BaseSettings):
     def replacing(self, **changes: Any) -> Self:
         """A copy with some fields changed."""
         return type(self)(**(dict(self) | changes))
+
+    @property
+    def backups(self) -> Path:
+        return self.backup_folder or self.home / "backups"
 
     @property
     def is_demo(self) -> bool:

@@ -2,6 +2,9 @@
 -- docs/controls.md gives the rules in words.
 
 ALTER TABLE store.version ADD run_by text;
+-- For the board and the scheduled runs, which ask about all funds on a few dates.
+CREATE INDEX ON store.outcome (date);
+CREATE INDEX ON store.fund_seen (fund, id);
 
 -- A rerun that adds no version runs the controls too. It adds a row here if they find something else.
 CREATE TABLE store.control_run (

@@ -2,6 +2,8 @@
 
 import hashlib
 from collections.abc import Sequence
+from contextlib import suppress
+from difflib import get_close_matches
 from functools import cached_property
 
 from pipeline.book.files import BookFiles
@@ -13,11 +15,13 @@ from pipeline.errors import BookError, NotFound, suggestion
 from pipeline.holdings import registry
 from pipeline.records.book import Book, Fund
 from pipeline.records.earlier_statements import EarlierStatements
+from pipeline.records.names import party_name
 from pipeline.records.nav import Nav
 from pipeline.records.toml import Model, parse_toml, validated
 from pipeline.rules.rulebook import SHIPPED, Rulebook
 
 CENTRE_FILE = "price_centre.toml"
+FUNDS_NAMED = 20
 
 
 class BookReader:
@@ -53,10 +57,28 @@ class BookReader:
         known = self._fund_folders
         if not known:
             raise BookError("funds/: the book has no fund. Each is a folder here with a fund.toml; see `fairnav init`.")
-        for name in wanted:
-            if name not in known:
-                raise NotFound(f"The book has no fund '{name}'", suggestion(name, known))
-        return list(dict.fromkeys(wanted)) or known
+        return list(dict.fromkeys(name if name in known else self._folder_of(name) for name in wanted)) or known
+
+    def _folder_of(self, wanted: str) -> str:
+        """A fund may also be asked for by the name or the id in its fund.toml."""
+        names, found = {}, []
+        for folder in self._fund_folders:
+            names[folder] = folder
+            with suppress(BookError):
+                settings = self.fund(folder).fund.settings
+                names[folder] = f"{folder} ({settings.name})" if settings.name else folder
+                found += (
+                    [folder] if party_name(wanted) in map(party_name, (settings.name, settings.id or folder)) else []
+                )
+        if len(found) == 1:
+            return found[0]
+        if found:
+            raise NotFound(f"The funds {', '.join(found)} are all called '{wanted}'", "Name one by its folder.")
+        close = get_close_matches(wanted, names, n=1)
+        listed = ", ".join(list(names.values())[:FUNDS_NAMED]) + (" and others" if len(names) > FUNDS_NAMED else "")
+        raise NotFound(
+            f"The book has no fund '{wanted}'", f"{suggestion(wanted, close) + ' ' if close else ''}It has: {listed}."
+        )
 
     def fund(self, fund_id: str) -> FundReader:
         if fund_id not in self._funds:

@@ -15,6 +15,7 @@ from pipeline.cli.commands import (
     diff,
     doctor,
     explain,
+    health,
     init,
     price_centre,
     reconcile,
@@ -58,6 +59,8 @@ main.add_command(analogues.analogues)
 main.add_command(price_centre.price_centre)
 main.add_command(airflow.up)
 main.add_command(airflow.airflow)
+main.add_command(airflow.tidy)
+main.add_command(health.health)
 main.add_command(warehouse.migrate)
 main.add_command(warehouse.backup)
 main.add_command(warehouse.restore)

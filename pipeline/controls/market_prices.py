@@ -165,10 +165,7 @@ def terms_differ(review: Review) -> Iterator[NavException]:
 def _other_face(review: Review, line: Position, security: Security, result: DayResult) -> NavException | None:
     if not (line.face and result.face) or line.face == result.face:
         return None
-    if (
-        facts.MATURITY not in line.trail.evidence
-        and result.face in review.witness.securities.bond(security).faces_around()
-    ):
+    if {line.face, result.face} <= review.witness.securities.bond(security).faces_around():
         return None  # the exchange has the face of the settlement date
     amount = line.value * (1 - result.face / line.face)
     return review.standing(

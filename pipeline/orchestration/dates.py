@@ -47,8 +47,8 @@ def request_for(
 ) -> Request:
     """What a DAG run is to do, from its form or else from its logical date.
 
-    A scheduled or backfill run passes `is_unfinished`, which says whether the run of a logical date is queued or
-    running. A manual run does not.
+    A backfill run passes `is_unfinished`, which says whether the run of a logical date is queued or running.
+    `catch_up` chooses a scheduled run's dates.
     """
     given = date.fromisoformat(params["date"]) if params.get("date") else None
     to = date.fromisoformat(params["to"]) if params.get("to") else None

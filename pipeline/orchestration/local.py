@@ -6,16 +6,11 @@ import importlib.metadata
 import json
 import os
 import secrets
-import signal
-import socket
 import subprocess
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
-
-import requests
 
 from pipeline import bundled
 from pipeline.errors import FairnavError
@@ -25,9 +20,6 @@ from pipeline.warehouse.database import Warehouse, embedded_server
 
 USER = "admin"
 DEFAULT_PORT = 8080
-START_SECONDS, STOP_SECONDS = 180, 30
-# The scheduler's log server would listen on every interface; on one machine the logs are read from disk.
-SERVICES = {"api-server": [], "scheduler": ["--skip-serve-logs"], "dag-processor": []}
 
 
 class LocalAirflow:
@@ -36,7 +28,7 @@ class LocalAirflow:
     def __init__(self, settings: Settings, database_url: str, port: int, is_demo: bool) -> None:
         self.home = settings.home / "airflow"
         self.url = f"http://127.0.0.1:{port}"
-        self._port = port
+        self.port = port
         self.home.mkdir(mode=0o700, exist_ok=True)
         with self._lock():
             keys = self._secrets_in("keys.json", lambda: {name: _random_key() for name in ("jwt", "session", "fernet")})
@@ -46,6 +38,9 @@ class LocalAirflow:
             "AIRFLOW__CORE__PARALLELISM": str(max(os.cpu_count() or 1, 2) + 1),
             "AIRFLOW__CORE__DAGS_ARE_PAUSED_AT_CREATION": "False",
             "AIRFLOW__API__WORKERS": "1",
+            "AIRFLOW__API__BASE_URL": self.url,
+            # Airflow generates each further user's password into passwords.json.
+            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
         }
         fixed = {
             "AIRFLOW_HOME": str(self.home),
@@ -54,13 +49,11 @@ class LocalAirflow:
             "AIRFLOW__CORE__DEFAULT_TIMEZONE": "Europe/Moscow",
             "AIRFLOW__CORE__FERNET_KEY": keys["fernet"],
             "AIRFLOW__CORE__EXECUTION_API_SERVER_URL": f"{self.url}/execution/",
-            "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_USERS": f"{USER}:admin",
             "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_ALL_ADMINS": "False",
             "AIRFLOW__CORE__SIMPLE_AUTH_MANAGER_PASSWORDS_FILE": str(self.home / "passwords.json"),
             "AIRFLOW__DATABASE__SQL_ALCHEMY_CONN": database_url,
             "AIRFLOW__API__HOST": "127.0.0.1",
             "AIRFLOW__API__PORT": str(port),
-            "AIRFLOW__API__BASE_URL": self.url,
             "AIRFLOW__API__SECRET_KEY": keys["session"],
             "AIRFLOW__API_AUTH__JWT_SECRET": keys["jwt"],
             "PATH": os.pathsep.join([str(Path(sys.executable).parent), os.environ.get("PATH", "")]),
@@ -115,61 +108,9 @@ class LocalAirflow:
                 self.run_quietly("dags", "reserialize")
                 marker.write_text(state, encoding="utf-8")
 
-    @contextmanager
-    def running(self) -> Iterator[Callable[[], None]]:
-        """Starts the services, and gives a function that raises if any has stopped."""
-        with socket.socket() as probe:
-            if probe.connect_ex(("127.0.0.1", self._port)) == 0:
-                raise FairnavError(f"Port {self._port} is in use", "Stop what holds it, or pass --port.")
-        processes: dict[str, subprocess.Popen[bytes]] = {}
-
-        def check() -> None:
-            for name, process in processes.items():
-                if process.poll() is not None:
-                    raise FairnavError(f"Airflow's {name} has stopped", f"Its output is in {self.home / name}.log.")
-
-        try:
-            for name, options in SERVICES.items():
-                with (self.home / f"{name}.log").open("a") as output:
-                    command = self.command([name, *options])
-                    processes[name] = subprocess.Popen(
-                        command,
-                        env=self.environment,
-                        stdin=subprocess.DEVNULL,
-                        stdout=output,
-                        stderr=output,
-                        start_new_session=True,
-                    )
-            self._wait_until_healthy(check)
-            yield check
-        finally:
-            _stop(list(processes.values()))
-
-    def _wait_until_healthy(self, check: Callable[[], None]) -> None:
-        with requests.Session() as session:
-            session.trust_env = False  # a proxy must not stand between us and loopback
-            for _ in range(START_SECONDS):
-                check()
-                with suppress(requests.RequestException):
-                    health = session.get(f"{self.url}/api/v2/monitor/health", timeout=5).json()
-                    if health["scheduler"]["status"] == "healthy":
-                        return
-                time.sleep(1)
-        raise FairnavError(f"Airflow did not start in {START_SECONDS} s", f"Its logs are in {self.home}.")
-
 
 def _random_key() -> str:
     return base64.urlsafe_b64encode(secrets.token_bytes(32)).decode()
-
-
-def _stop(processes: Sequence["subprocess.Popen[bytes]"]) -> None:
-    for process in processes:
-        process.terminate()
-    for process in processes:
-        with suppress(subprocess.TimeoutExpired):
-            process.wait(STOP_SECONDS)
-        with suppress(ProcessLookupError):
-            os.killpg(process.pid, signal.SIGKILL)  # the service if it has not stopped, and any of its children
 
 
 @contextmanager

@@ -14,6 +14,7 @@ TextRows = list[dict[str, str]]
 
 CHECK_COLUMNS = ("dataset", "check", "severity", "batches", "result", "where")
 NAV_COLUMNS = (
+    "fund",
     "date",
     "version",
     "is_new",
@@ -57,13 +58,17 @@ def checks_table(batches: Iterable[BatchSummary]) -> Table:
     return Table(CHECK_COLUMNS, rows)
 
 
-def navs_table(published: Iterable[Published]) -> Table:
-    """A row for each date, with the assets split by fair value level."""
-    rows = []
-    for outcome in published:
-        nav, publication = outcome.nav, outcome.publication
-        by_level = [nav.value_at_level(level) for level in LEVELS]
-        rows.append(
-            (nav.date, publication.version, publication.is_new, nav.nav, nav.unit_price, *by_level, nav.liabilities)
-        )
-    return Table(NAV_COLUMNS, rows)
+def nav_row(outcome: Published) -> tuple[object, ...]:
+    """With the assets split by fair value level."""
+    nav, publication = outcome.nav, outcome.publication
+    by_level = [nav.value_at_level(level) for level in LEVELS]
+    return (
+        nav.fund,
+        nav.date,
+        publication.version,
+        publication.is_new,
+        nav.nav,
+        nav.unit_price,
+        *by_level,
+        nav.liabilities,
+    )

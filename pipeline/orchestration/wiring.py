@@ -1,21 +1,19 @@
-"""What the DAG files share: their policy, the way into the tasks, and the links to the reports."""
+"""What the DAG files share: their policy, and the way into the tasks."""
 
 import logging
 from datetime import datetime, timedelta
 from importlib import import_module
 from typing import Any
-from urllib.parse import quote
 
-from airflow.sdk import BaseOperator, BaseOperatorLink, get_current_context
-from airflow.sdk.exceptions import AirflowFailException
-from airflow.sdk.execution_time.xcom import XCom
+from airflow.sdk import get_current_context
+from airflow.sdk.exceptions import AirflowFailException, AirflowSkipException
 
 from pipeline.errors import FairnavError
 from pipeline.maths.dates import MOSCOW
+from pipeline.orchestration.alerts import mail_failure
 from pipeline.progress import log
-from pipeline.settings import Settings
 
-VALUATION_DAG, CAPTURE_DAG = "daily_valuation", "closing_quotes"
+VALUATION_DAG, CAPTURE_DAG, BACKUP_DAG = "daily_valuation", "closing_quotes", "daily_backup"
 BOARD_PREFIX = "/fairnav"
 # A backfill cannot reach before a DAG's start, and the G-curve begins here.
 START = datetime(2014, 1, 6, tzinfo=MOSCOW)
@@ -24,81 +22,46 @@ START = datetime(2014, 1, 6, tzinfo=MOSCOW)
 RETRYABLE_ERRORS = ("SourceDown", "WarehouseDown")
 
 
-def default_task_arguments(settings: Settings, retries: int, retry_minutes: int) -> dict[str, Any]:
-    """The retries, time-out and alerts that every task has."""
+def default_task_arguments(retries: int, retry_minutes: int) -> dict[str, Any]:
+    """The retries, time-out and alert that every task has."""
     return {
         "owner": "fairnav",
         "retries": retries,
         "retry_delay": timedelta(minutes=retry_minutes),
         "execution_timeout": timedelta(hours=3),
-        "email": [address.strip() for address in settings.alert_email.split(",")] if settings.alert_email else None,
-        "email_on_failure": True,
-        "email_on_retry": False,
+        "on_failure_callback": mail_failure,
     }
 
 
 def run_task(function: str, *arguments: Any, always_retry: bool = False) -> Any:
-    """Run the function of this name in `tasks`. An error that a retry cannot mend fails the task at once.
+    """Run a function of this package, named as in `tasks.ingest`. An error that a retry cannot mend fails at once.
 
-    `tasks` is imported here, not with the DAG file, which Airflow parses again and again.
+    Its module is imported here, not with the DAG file, which Airflow parses again and again.
     """
     log.setLevel(logging.INFO)
+    module, _, name = function.partition(".")
     try:
-        return getattr(import_module("pipeline.orchestration.tasks"), function)(*arguments)
+        return getattr(import_module(f"pipeline.orchestration.{module}"), name)(*arguments)
     except FairnavError as error:
-        if always_retry or type(error).__name__ in RETRYABLE_ERRORS:
+        kind = type(error).__name__
+        if kind in RETRYABLE_ERRORS or (always_retry and kind != "TooLate"):
             raise
         raise AirflowFailException(str(error)) from None
 
 
-def chosen_request() -> Any:
-    """The run's dates and options. Passed as an argument, they would draw an edge to every task of the graph."""
-    return get_current_context()["ti"].xcom_pull(task_ids="choose_dates", map_indexes=-1)
+def result_of(task_id: str, key: str = "return_value") -> Any:
+    """An earlier task's. If that task failed, its error is the run's one message, and this task is skipped.
+
+    Passed as an argument, the result would draw an edge to every task of the graph.
+    """
+    result = get_current_context()["ti"].xcom_pull(task_ids=task_id, key=key, map_indexes=-1)
+    if result is None:
+        raise AirflowSkipException(f"See the log of {task_id}.")
+    return result
 
 
-def label_with(fund: dict[str, str]) -> str:
-    """Name the mapped task after its fund, and give the fund's id."""
-    get_current_context()["fund_name"] = fund["name"]  # type: ignore[typeddict-unknown-key]
-    return fund["id"]
-
-
-def is_unfinished(logical_date: datetime) -> bool:
-    """Whether the valuation run of a logical date is still queued or running."""
-    count: int = get_current_context()["ti"].get_dr_count(VALUATION_DAG, [logical_date], states=["queued", "running"])
+def is_unfinished(*logical_dates: datetime) -> bool:
+    """Whether the valuation run of any of the logical dates is still queued or running."""
+    states = ["queued", "running"]
+    count: int = get_current_context()["ti"].get_dr_count(VALUATION_DAG, list(logical_dates), states=states)
     return count > 0
-
-
-class ReportLink(BaseOperatorLink):
-    """The button on a fund's `report` task that opens its last report."""
-
-    name = "Report"
-    kind = "html"
-
-    def get_link(self, operator: BaseOperator, *, ti_key: Any) -> str:
-        report = XCom.get_value(ti_key=ti_key, key="return_value")
-        if not report:
-            return ""
-        fund = quote(report["fund"], safe="")
-        return f"{BOARD_PREFIX}/{fund}/{report['date']}/{report['version']}/report.{self.kind}"
-
-
-class WorkbookLink(ReportLink):
-    """The button that downloads the same report as a workbook."""
-
-    name = "Workbook"
-    kind = "xlsx"
-
-
-class WriteReports(BaseOperator):
-    """The task that stores a fund's reports. It is a class because only an operator can carry buttons in the UI."""
-
-    template_fields = ("fund", "published")
-    operator_extra_links = (ReportLink(), WorkbookLink())
-
-    def __init__(self, *, fund: Any, published: Any, **arguments: Any) -> None:
-        super().__init__(**arguments)
-        self.fund = fund
-        self.published = published
-
-    def execute(self, context: Any) -> Any:
-        return run_task("write_reports", chosen_request(), label_with(self.fund), self.published)

@@ -3,7 +3,7 @@
 import gc
 import getpass
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from datetime import date, datetime
@@ -48,6 +48,8 @@ class Request:
     reason: str | None = None
     # Only the dates in the range that are stale, or whose NAV stands although the last run failed.
     stale_only: bool = False
+    # A scheduled run's: the funds to value on each date. It leaves alone any of them that has a NAV by then.
+    scheduled: Mapping[date, Sequence[str]] | None = None
     run_by: str = field(default_factory=login_name)
     started_at: datetime = field(default_factory=lambda: clock.now())
 
@@ -89,6 +91,12 @@ class Job:
 
     def funds_by_date(self) -> dict[date, list[str]]:
         """The NAVs that are due, oldest first. One is due on every working day."""
+        if self.request.scheduled is not None:
+            own = set(self.fund_ids)
+            chosen = {
+                day: [fund for fund in funds if fund in own] for day, funds in sorted(self.request.scheduled.items())
+            }
+            return {day: funds for day, funds in chosen.items() if funds}
         if not self.request.stale_only:
             return dict.fromkeys(self.working_days.between(self.request.first, self.request.last), self.fund_ids)
         due: dict[date, list[str]] = {}

@@ -15,7 +15,7 @@ from pipeline.stages.control import Controller
 from pipeline.stages.history.identity import FundClash
 from pipeline.stages.history.inputs import ReadyFund, reading_of_fund
 from pipeline.stages.job import Job
-from pipeline.warehouse import versions
+from pipeline.warehouse import status, versions
 from pipeline.warehouse.database import Transaction
 from pipeline.warehouse.publication import Inputs, Publication, Publisher, ReplacesApproved, record_outcome
 
@@ -71,6 +71,8 @@ def _publish_date(
             with job.warehouse.transaction() as transaction:
                 # The lock also covers reading the earlier NAVs, so that no other run restates one meanwhile.
                 transaction.lock(f"fund {fund_id}")
+                if job.request.scheduled is not None and status.is_settled(transaction, fund_id, on):
+                    continue
                 if isinstance(ready, ReadyFund):
                     outcome = _publish_fund(job, transaction, publisher, pricers, ready)
                 else:

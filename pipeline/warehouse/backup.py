@@ -2,6 +2,8 @@
 
 import os
 import subprocess
+from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from pipeline.errors import FairnavError
@@ -10,6 +12,7 @@ from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.migrations import migrate, stored_revision
 
 SCHEMAS = ("store", "market", "fairnav")
+DAILY_NAMES = "fairnav-daily-????-??-??-??????.dump"
 
 
 def back_up(warehouse: Warehouse, target: Path) -> None:
@@ -18,10 +21,27 @@ def back_up(warehouse: Warehouse, target: Path) -> None:
         raise FairnavError(f"{target} exists", "Name a new file; a backup is never overwritten.")
     unfinished = target.with_name(f"{target.name}.partial")
     try:
+        unfinished.unlink(missing_ok=True)
+        unfinished.touch(mode=0o600)  # it holds every fund's positions
         _run(warehouse, "pg_dump", "--format=custom", f"--file={unfinished}", *(f"--schema={name}" for name in SCHEMAS))
         unfinished.rename(target)
+    except OSError as error:
+        raise FairnavError(f"Cannot write {target}: {error.strerror}") from None
     finally:
-        unfinished.unlink(missing_ok=True)
+        with suppress(OSError):
+            unfinished.unlink()
+
+
+def daily(warehouse: Warehouse, folder: Path, now: datetime, kept: int) -> Path:
+    """A backup named by its time. Only once it is whole are the oldest such removed; no other file is touched."""
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+    except OSError as error:
+        raise FairnavError(f"Cannot make {folder}: {error.strerror}", "Set FAIRNAV_BACKUP_FOLDER.") from None
+    back_up(warehouse, target := folder / f"fairnav-daily-{now:%Y-%m-%d-%H%M%S}.dump")
+    for old in sorted(folder.glob(DAILY_NAMES))[:-kept]:
+        old.unlink()
+    return target
 
 
 def restore(warehouse: Warehouse, source: Path) -> None:

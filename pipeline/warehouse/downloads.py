@@ -179,3 +179,11 @@ def stored_days(transaction: Transaction, dataset: Dataset[Any], first: date, la
         dataset=dataset.name, first=str(first), last=str(last),
     )  # fmt: skip
     return [date.fromisoformat(key) for key in keys.scalars()]
+
+
+def last_day_served(transaction: Transaction, dataset: Dataset[Any]) -> date | None:
+    """The last valuation date for which any stored download of the dataset is good."""
+    last: date | None = transaction.run(
+        "SELECT max(good_until) FROM store.download WHERE dataset = :name", name=dataset.name
+    ).scalar()
+    return last

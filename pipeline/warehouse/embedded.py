@@ -13,6 +13,7 @@ import shutil
 import socket
 import stat
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -62,7 +63,7 @@ class EmbeddedServer:
     def acquire(self) -> None:
         """Become a user of the server, and start it if it is not running."""
         try:
-            self._home.mkdir(parents=True, exist_ok=True)
+            self._home.mkdir(mode=0o700, parents=True, exist_ok=True)
             with self._control_lock():
                 self._in_use = (self._home / "postgres.users").open("w")
                 fcntl.flock(self._in_use, fcntl.LOCK_SH)
@@ -72,6 +73,12 @@ class EmbeddedServer:
             raise FairnavError(
                 f"Cannot keep the warehouse in {self._home}: {error.strerror}", "Set FAIRNAV_HOME."
             ) from None
+
+    def restart_if_dead(self) -> None:
+        with self._control_lock():
+            if not self._is_ready():
+                log.warning("The embedded PostgreSQL has stopped. Starting it again.")
+                self._start()
 
     def release(self) -> None:
         """Stop using the server, and stop the server itself if no other process uses it."""
@@ -99,9 +106,6 @@ class EmbeddedServer:
     def _start(self) -> None:
         for folder in (self._folder, self.socket_folder):
             self._make_private(folder)
-        if self._owner:
-            for path in (self._folder, binaries()):
-                _let_others_reach(path)
         if not self._data.exists():
             self._create()
         # A server that was killed, or that a killed process was starting or stopping, takes a moment to settle.
@@ -155,22 +159,43 @@ class EmbeddedServer:
 
     def _run(self, program: str, *arguments: object, check: bool = True) -> None:
         environment = {name: value for name, value in os.environ.items() if not name.startswith(("PG", "LC_", "LANG"))}
-        done = subprocess.run(
-            [binaries() / program, *map(str, arguments)],
-            env=environment | {"LC_ALL": "C"},
-            cwd="/",
-            user=self._owner.pw_uid if self._owner else None,
-            group=self._owner.pw_gid if self._owner else None,
-            extra_groups=[] if self._owner else None,
-            stdin=subprocess.DEVNULL,
-            capture_output=True,
-            start_new_session=True,  # Ctrl-C must not reach the server, which `release` stops in good order
-            check=False,
-        )
+        with self._as_reached_by_server() as (folder, descriptors):
+            reached = [
+                folder / each.relative_to(self._folder) if isinstance(each, Path) else each for each in arguments
+            ]
+            done = subprocess.run(
+                [(_binaries_for_everyone() if self._owner else binaries()) / program, *map(str, reached)],
+                env=environment | {"LC_ALL": "C"},
+                cwd="/",
+                user=self._owner.pw_uid if self._owner else None,
+                group=self._owner.pw_gid if self._owner else None,
+                extra_groups=[] if self._owner else None,
+                pass_fds=descriptors,
+                stdin=subprocess.DEVNULL,
+                capture_output=True,
+                start_new_session=True,  # Ctrl-C must not reach the server, which `release` stops in good order
+                check=False,
+            )
         if check and done.returncode:
             raise FairnavError(
                 f"The embedded PostgreSQL's {program} failed: {done.stderr.decode(errors='replace').strip()}"
             )
+
+    @contextmanager
+    def _as_reached_by_server(self) -> Iterator[tuple[Path, list[int]]]:
+        """The path by which the server finds its folder, and the descriptors that it needs for that.
+
+        The unprivileged user may not pass through root's private folders, and we must not open them to it. So it
+        inherits its own folder ready open.
+        """
+        if not self._owner or _is_open_to_everyone(self._folder.parent):
+            yield self._folder, []
+            return
+        descriptor = os.open(self._folder, os.O_RDONLY | os.O_DIRECTORY)
+        try:
+            yield Path(f"/proc/self/fd/{descriptor}"), [descriptor]
+        finally:
+            os.close(descriptor)
 
 
 def _is_postgres_process(pid: str) -> bool:
@@ -178,12 +203,27 @@ def _is_postgres_process(pid: str) -> bool:
     return bool(pid) and command_line.exists() and b"postgres" in command_line.read_bytes()
 
 
-def _let_others_reach(path: Path) -> None:
-    """Let the unprivileged user pass through the folders above a path. It still cannot list them."""
-    for folder in path.parents:
-        mode = folder.stat().st_mode
-        if not mode & stat.S_IXOTH:
-            log.warning(
-                "PostgreSQL cannot run as root, so %s is made passable (o+x) for '%s'", folder, UNPRIVILEGED_USER
-            )
-            folder.chmod(mode | stat.S_IXOTH)
+def _is_open_to_everyone(folder: Path) -> bool:
+    return all(each.stat().st_mode & stat.S_IXOTH for each in (folder, *folder.parents))
+
+
+def _binaries_for_everyone() -> Path:
+    """The programs themselves or, if they are installed in a private folder, a copy that root alone can change."""
+    original = binaries()
+    if _is_open_to_everyone(original):
+        return original
+    package = original.parents[1]
+    stamp = hashlib.sha256(f"{package} {(original / 'postgres').stat().st_mtime}".encode()).hexdigest()[:16]
+    copy = Path("/var/tmp") / f"fairnav-postgres-{stamp}"
+    if not copy.exists():
+        unfinished = Path(tempfile.mkdtemp(dir=copy.parent, prefix="fairnav-postgres-new-"))
+        for part in (original.parent, *package.parent.glob(f"{package.name}.libs")):
+            shutil.copytree(part, unfinished / part.relative_to(package.parent), symlinks=True)
+        for path in (unfinished, *unfinished.rglob("*")):
+            path.chmod(0o755)
+        with suppress(OSError):  # another process was quicker
+            unfinished.rename(copy)
+        shutil.rmtree(unfinished, ignore_errors=True)
+    if copy.lstat().st_uid != os.geteuid():
+        raise FairnavError(f"{copy} belongs to another user", "Remove it.")
+    return copy / original.relative_to(package.parent)

@@ -24,11 +24,12 @@ class PublishedStatement(NamedTuple):
     sizes: dict[str, Decimal]  # each line's quantity or amount, by its id
 
 
-def with_history(transaction: Transaction) -> dict[str, SeenFund]:
+def with_history(transaction: Transaction, only: str | None = None) -> dict[str, SeenFund]:
     """The funds that have a version, each as it was last seen."""
     rows = transaction.run(
         f"""SELECT {", ".join(SeenFund._fields)} FROM store.last_fund_seen AS f
-            WHERE EXISTS (SELECT FROM store.version WHERE fund = f.fund)"""
+            WHERE (:only IS NULL OR fund = :only) AND EXISTS (SELECT FROM store.version WHERE fund = f.fund)""",
+        only=only,
     )
     return {row.fund: SeenFund(*row) for row in rows}
 

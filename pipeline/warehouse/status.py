@@ -50,8 +50,9 @@ def between(transaction: Transaction, fund: str | None, first: date, last: date)
 def in_doubt(transaction: Transaction, funds: Sequence[str]) -> dict[str, list[StatusRow]]:
     """By fund, the dates whose NAV stands but is stale, or has failed to be rerun."""
     found = defaultdict(list)
+    wanted = set(funds)
     for row in between(transaction, funds[0] if len(funds) == 1 else None, date.min, date.max):
-        if row.is_in_doubt and row.fund in funds:
+        if row.is_in_doubt and row.fund in wanted:
             found[row.fund].append(row)
     return dict(found)
 
@@ -76,3 +77,35 @@ def note_working_days(transaction: Transaction, year: int, working_days: Sequenc
 def first_date_run(transaction: Transaction) -> date | None:
     first: date | None = transaction.run("SELECT min(date) FROM store.outcome").scalar()
     return first
+
+
+def settled_dates(transaction: Transaction, since: date) -> dict[str, dict[date, bool]]:
+    """By fund, the dates that have been run from one on, led by the last before it. True unless it is still owed."""
+    rows = transaction.run(
+        """SELECT fund, date, bool_or(version_id IS NOT NULL OR withdrawal_reason IS NOT NULL) FROM store.outcome
+           WHERE date >= :since GROUP BY fund, date
+           UNION ALL SELECT fund, max(date), true FROM store.outcome WHERE date < :since GROUP BY fund""",
+        since=since,
+    )
+    found: dict[str, dict[date, bool]] = defaultdict(dict)
+    for fund, day, is_settled in rows:
+        found[fund][day] = is_settled
+    return found
+
+
+def is_settled(transaction: Transaction, fund: str, on: date) -> bool:
+    """Whether the date has had a NAV, or has been withdrawn."""
+    settled = """SELECT EXISTS (SELECT FROM store.outcome WHERE fund = :fund AND date = :date
+                                AND (version_id IS NOT NULL OR withdrawal_reason IS NOT NULL))"""
+    return bool(transaction.run(settled, fund=fund, date=on).scalar())
+
+
+def last_outcome_id(transaction: Transaction) -> int:
+    found: int = transaction.run("SELECT coalesce(max(id), 0) FROM store.outcome").scalar_one()
+    return found
+
+
+def run_after(transaction: Transaction, on: date, outcome_id: int) -> set[str]:
+    """The funds whose date has been run since an outcome, with any result."""
+    rows = transaction.run("SELECT fund FROM store.outcome WHERE date = :date AND id > :id", date=on, id=outcome_id)
+    return set(rows.scalars())

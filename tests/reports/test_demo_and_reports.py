@@ -177,8 +177,10 @@ def test_the_page_in_a_browser(demo, browser, width, language):
     t = Language(language)
     assert page.locator("svg").count() == 5
     assert "1.A → 2.C" in page.inner_text("#levels")
-    for topic in ("Warning", "Adequacy", "Price centre"):
-        assert t(topic) in page.inner_text("#attention")
+    assert t("Adequacy") in page.inner_text("#attention")
+    assert page.inner_text("#status") == t("review")
+    for control in ("far_from_market", "outside_corridor", "unrated"):
+        assert control in page.inner_text("#exceptions")
 
     if os.environ.get("SCREENSHOTS") and language == "en":
         page.screenshot(path=DOCS / "report.png", full_page=True, clip={"x": 0, "y": 0, "width": width, "height": 970})

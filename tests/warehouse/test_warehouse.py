@@ -281,3 +281,11 @@ def test_a_sources_password_is_never_stored(install, small):
     assert installation.sql(
         "SELECT count(*), count(*) FILTER (WHERE replies::text LIKE '%hunter2%') FROM store.batch"
     ) == [(3, 0)]
+
+
+@pytest.mark.database
+def test_no_private_folder_above_the_home_is_opened(tmp_path):
+    (private := tmp_path / "private").mkdir(mode=0o700)
+    installation = Installation(private, "http://127.0.0.1:9")
+    installation.succeeds(f"backup {private / 'first.dump'}")
+    assert [path.stat().st_mode & 0o077 for path in (private, private / "home", private / "first.dump")] == [0, 0, 0]

@@ -54,13 +54,12 @@ class Identities:
 
     def _claim(self, transaction: Transaction, own: FundReader) -> None:
         folder, settings = own.fund.id, own.fund.settings
-        known = funds.with_history(transaction)
-        if namesake := known.pop(folder, None):
+        if namesake := funds.with_history(transaction, only=folder).get(folder):
             if not self._continues(transaction, own, namesake):
                 raise _clash(folder, namesake)
             identity = settings.id or namesake.identity
         else:
-            former = self._former_self(transaction, own, list(known.values()))
+            former = self._former_self(transaction, own, list(funds.with_history(transaction).values()))
             if former:
                 funds.rename(transaction, former.fund, folder)
                 self._still_there.clear()
