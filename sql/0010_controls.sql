@@ -93,6 +93,16 @@ CREATE VIEW store.standing_approval AS
 SELECT * FROM store.approval AS a
 WHERE NOT EXISTS (SELECT FROM store.acceptance WHERE version_id = a.version_id AND at > a.at);
 
+-- Agreement is of one version. A break lasts through the date's later versions, until one of them is reconciled.
+CREATE VIEW store.last_reconciliation AS
+SELECT v.id AS version_id, r.id, r.file_name, r.agrees
+FROM store.version AS v
+CROSS JOIN LATERAL (
+    SELECT r.* FROM store.reconciliation AS r JOIN store.version AS seen ON seen.id = r.version_id
+    WHERE (seen.fund, seen.date) = (v.fund, v.date) AND seen.version <= v.version
+    ORDER BY seen.version DESC, r.id DESC LIMIT 1) AS r
+WHERE r.version_id = v.id OR NOT r.agrees;
+
 CREATE VIEW fairnav.exceptions AS
 SELECT fund, date, version, number, control, id, message, nav_impact_pct, amount, remedy, since,
     accepted_by, accepted_at, accepted_for, note
@@ -105,11 +115,11 @@ FROM store.approval AS a
 JOIN store.version AS v ON v.id = a.version_id
 LEFT JOIN store.reconciliation AS r ON r.id = a.reconciliation_id;
 
--- An exception that opens after an approval puts the date back under review.
+-- An exception or a break with the depositary that comes after an approval puts the date back under review.
 CREATE OR REPLACE VIEW fairnav.status AS
 SELECT o.fund, o.date,
     CASE WHEN o.has_failed THEN 'failed' WHEN o.withdrawal_reason IS NOT NULL THEN 'withdrawn'
-         WHEN s.date IS NOT NULL THEN 'stale' WHEN open.count > 0 THEN 'review'
+         WHEN s.date IS NOT NULL THEN 'stale' WHEN open.count > 0 OR broken.id IS NOT NULL THEN 'review'
          WHEN EXISTS (SELECT FROM store.standing_approval WHERE version_id = v.id) THEN 'approved' ELSE 'clear' END AS status,
     v.version, v.nav, v.unit_price, open.count AS open_exceptions,
     CASE WHEN o.has_failed THEN (
@@ -118,11 +128,16 @@ SELECT o.fund, o.date,
         FROM jsonb_array_elements(o.failures) WITH ORDINALITY AS failure (f, number) WHERE number <= 3)
     ELSE coalesce(
         o.withdrawal_reason, array_to_string(s.causes, '; '), open.largest,
+        'it does not agree with ' || broken.file_name,
         CASE WHEN NOT EXISTS (SELECT FROM store.control_run WHERE version_id = v.id) THEN 'no control has been run on it' END)
     END AS cause
 FROM store.last_outcome AS o
 LEFT JOIN store.current_version AS v ON (v.fund, v.date) = (o.fund, o.date)
 LEFT JOIN store.stale_date AS s ON (s.fund, s.date) = (o.fund, o.date)
+LEFT JOIN LATERAL (
+    SELECT * FROM store.last_reconciliation AS r WHERE version_id = v.id AND NOT agrees
+      AND NOT EXISTS (SELECT FROM store.approval WHERE version_id = v.id AND reconciliation_id = r.id)
+    LIMIT 1) AS broken ON true
 CROSS JOIN LATERAL (
     SELECT count(*)::integer AS count, (array_agg(concat_ws(': ', nullif(id, ''), message) ORDER BY number))[1] AS largest
     FROM store.current_exception WHERE version_id = v.id AND accepted_by IS NULL) AS open

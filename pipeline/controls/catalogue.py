@@ -14,6 +14,7 @@ CONTROLS: tuple[Callable[[Review], Iterable[NavException]], ...] = (
     market_prices.outside_corridor,
     market_prices.terms_differ,
     moves.price_moves,
+    moves.contract_moves,
     moves.unit_price_move,
     moves.level_changes,
     moves.stale_prices,

@@ -139,11 +139,11 @@ def carried_statement(review: Review) -> Iterator[NavException]:
 
 
 def restatement(review: Review) -> Iterator[NavException]:
-    if review.replaced is None:
-        return
-    comparison = Comparison(review.replaced, review.nav, review.limits.material_pct)
-    if comparison.any_material:
-        largest = next((f"{pair.line.id} {pair.change:+f}" for pair in comparison.moved), f"{ZERO}")
-        yield review.event(
-            RESTATEMENT, None, RESTATED, comparison.change, change=f"{comparison.change:+f}", largest=largest
-        )
+    """A second correction, however small, must not hide the first."""
+    for earlier in filter(None, (review.last_undoubted, review.replaced)):
+        comparison = Comparison(earlier, review.nav, review.limits.material_pct)
+        if comparison.any_material:
+            largest = next((f"{pair.line.id} {pair.change:+f}" for pair in comparison.moved), f"{ZERO}")
+            change = f"{comparison.change:+f}"
+            yield review.event(RESTATEMENT, None, RESTATED, comparison.change, change=change, largest=largest)
+            return

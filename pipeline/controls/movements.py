@@ -14,6 +14,7 @@ from typing import NamedTuple
 from pipeline.controls.review import Review
 from pipeline.errors import Unavailable
 from pipeline.holdings.claims import Cash, Receivable
+from pipeline.holdings.deals import Deals
 from pipeline.holdings.reserve import Reserve
 from pipeline.instruments import bond_payments
 from pipeline.instruments.security import Security
@@ -24,7 +25,6 @@ from pipeline.nav.comparison import Pair
 from pipeline.records import facts
 from pipeline.records.exceptions import Control, NavException
 from pipeline.records.nav import Position
-from pipeline.records.tables.statements import Nature
 from pipeline.records.wording import translatable
 
 # A security is bought, and a unit issued, at a price a little off the day's fair value.
@@ -91,10 +91,8 @@ class _Ledger:
         if not self._previous:
             return ZERO
         change = attribute(self._previous, self._nav).holdings - self._subscribed
-        # A dividend that we keep ourselves is an accrual. One that the statement lists is not.
-        typed = [line for line in self._new_receivables if line.trail.evidence.get(facts.NATURE) == Nature.DIVIDEND]
-        listed = sum((line.value for line in typed if facts.RECORD_DATE not in line.trail.evidence), ZERO)
-        return change - max(listed, sum((due.amount for due in self._fallen_due if due.is_dividend), ZERO))
+        # A dividend that we keep ourselves is an accrual. One that the statement lists must be in dividends.csv.
+        return change - sum((due.amount for due in self._fallen_due if due.is_dividend), ZERO)
 
     @cached_property
     def _subscribed(self) -> Decimal:
@@ -173,6 +171,8 @@ class _Ledger:
                 )
 
     def counted_twice(self) -> Iterator[NavException]:
+        earlier = self._review.previous_findings.exceptions
+        doubted = {exception.id for exception in earlier if exception.control == COUNTED_TWICE.name}
         for line in self._nav.positions:
             if not line.value or (facts.MATURITY if line.secid else facts.RECORD_DATE) not in line.trail.evidence:
                 continue
@@ -187,7 +187,8 @@ class _Ledger:
                 is_twice = any(_are_near(value, line.value) or _are_near(value, with_coupon) for value in others)
             if is_twice:
                 self._left -= line.value if self._previous else 0
-                yield self._review.event(COUNTED_TWICE, line, PAID_AND_HELD, line.value, value=line.value)
+            if is_twice or line.id in doubted:  # the doubt lasts for as long as the line is carried
+                yield self._review.standing(COUNTED_TWICE, line, PAID_AND_HELD, line.value, value=line.value)
 
     def _money_lines(self, but: Position) -> list[Pair]:
         return [
@@ -218,6 +219,8 @@ class _Ledger:
             return
         moved = [pair for pair in self._review.pairs if _has_moved(pair) and pair.line.kind != Reserve.name]
         traded = sum((abs(pair.change) for pair in moved if pair.line.quantity), abs(self._subscribed))
+        deals = [pair.line for pair in moved if pair.line.kind == Deals.name and not (pair.before and pair.after)]
+        traded += sum((line.trail.evidence.get(facts.PRINCIPAL) or ZERO) * line.exchange_rate for line in deals)
         allowed = abs(self._nav.nav) * self._review.limits.unexplained_pct / HUNDRED + traded * SLIPPAGE
         if abs(self._left) <= allowed:
             return

@@ -9,6 +9,7 @@ from pipeline.controls.review import Review, effect_of_gap
 from pipeline.errors import Unavailable
 from pipeline.maths.dates import DAY
 from pipeline.maths.rounding import HUNDRED, ONE, round_to
+from pipeline.nav.attribution import own_currency_effects
 from pipeline.records import facts
 from pipeline.records.exceptions import Control, NavException
 from pipeline.records.nav import Position
@@ -31,6 +32,8 @@ STALE_PRICE = Control("stale_price", translatable("Make sure that the price stil
 
 MOVED = translatable("The price has gone from {old} to {new}, by {move_pct}%, while its market moved {market_pct}%.")
 UNIT_PRICE_MOVED = translatable("The unit price has gone from {old} to {new}, by {move_pct}%.")
+CURRENCY_CHANGED = translatable("The previous NAV is in {currency}, so nothing was compared with it.")
+REVALUED = translatable("Its value has gone from {old} to {new} with no payment behind that.")
 NOT_POSITIVE = translatable("The NAV is not above zero.")
 LEVEL_CHANGED = translatable("The valuation type has gone from {old} to {new}.")
 UNCHANGED = translatable("The price of {price} has not moved since {since}.")
@@ -84,10 +87,23 @@ def price_moves(review: Review) -> Iterator[NavException]:
             yield review.event(PRICE_MOVE, new, MOVED, amount, **figures)
 
 
+def contract_moves(review: Review) -> Iterator[NavException]:
+    """A deposit, a repo or a debt has no price. Its gain or loss beyond its interest is held to a bond's limit."""
+    limit = _widened(review, review.limits.bond_move_pct) / HUNDRED
+    for old, new in review.pairs:
+        if review.previous and old and new and not new.quantity and old.currency == new.currency:
+            moved, _ = own_currency_effects(old, new, review.previous.date, ONE)
+            if abs(moved) > limit * abs(old.local_value):
+                amount = moved * new.exchange_rate
+                yield review.event(PRICE_MOVE, new, REVALUED, amount, old=old.local_value, new=new.local_value)
+
+
 def unit_price_move(review: Review) -> Iterator[NavException]:
     nav, previous = review.nav, review.previous
     if nav.nav <= 0:
         yield review.event(UNIT_PRICE_MOVE, None, NOT_POSITIVE, nav.nav)
+    elif review.former_currency:
+        yield review.event(UNIT_PRICE_MOVE, None, CURRENCY_CHANGED, None, currency=review.former_currency)
     elif previous and previous.nav > 0:
         unchanged_nav = previous.nav * nav.units / previous.units
         if abs(nav.nav / unchanged_nav - 1) * HUNDRED > _widened(review, review.limits.unit_price_move_pct):

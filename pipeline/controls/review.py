@@ -26,6 +26,8 @@ class Review:
     previous: Nav | None = None  # of the fund's last earlier date. Its bonds have no trails
     previous_findings: Findings = field(default_factory=Findings)
     replaced: Nav | None = None  # the version before, of the same date
+    last_undoubted: Nav | None = None  # an older version, if those since have restated it with nobody's approval
+    former_currency: str | None = None  # of the previous NAV, if it differs, so that there is no `previous`
 
     @property
     def on(self) -> date:

@@ -35,7 +35,7 @@ def attribute(before: Nav, after: Nav) -> Attribution:
             # At the year's end the accrual starts again, and what was left of the reserve is released.
             fees += _fee_accrued(old) if new and before.date.year == after.date.year else old.value
         elif old and new and old.currency == new.currency:
-            price, accrual = _own_currency_effects(old, new, before.date, pair.split_factor(before.date))
+            price, accrual = own_currency_effects(old, new, before.date, pair.split_factor(before.date))
             prices += round_money(price * old.exchange_rate)
             accruals += round_money(accrual * old.exchange_rate)
             exposure = _sign(old) * old.local_value + price + accrual
@@ -60,7 +60,7 @@ def _clean(line: Position) -> Decimal:
     return _sign(line) * (line.local_value - (line.accrued or ZERO) * (line.quantity or 1))
 
 
-def _own_currency_effects(old: Position, new: Position, since: date, split_factor: Decimal) -> tuple[Decimal, Decimal]:
+def own_currency_effects(old: Position, new: Position, since: date, split_factor: Decimal) -> tuple[Decimal, Decimal]:
     """The effects of price and of accrual on NAV."""
     accrual = (new.accrued or ZERO) - (old.accrued or ZERO)
     if old.quantity and new.quantity:

@@ -77,7 +77,7 @@ def board_page(transaction: Transaction, visitor: Visitor, choice: Choice, defau
         t=visitor.language, visitor=visitor, choice=choice, days=days, names=names, funds=shown, page_count=page_count,
         cells=board.cells(transaction, shown, days[0], days[-1]),
         counts={name: counts[name] for name in BY_URGENCY if counts[name]},
-        published=sum(row.version is not None for row in latest.values()), due=len(latest),
+        published=sum(row.version is not None and not row.is_in_doubt for row in latest.values()), due=len(latest),
         earlier=days[0] - DAY, later=days[-1] + 7 * DAY if days[-1] + 7 * DAY < default_date else None,
     )  # fmt: skip
     return page.encode()

@@ -9,7 +9,7 @@ from pipeline.records.book import Fund
 from pipeline.records.exceptions import Findings
 from pipeline.records.nav import Nav
 from pipeline.rules.engine import Pricer
-from pipeline.warehouse import exceptions, versions
+from pipeline.warehouse import approvals, exceptions, versions
 from pipeline.warehouse.database import Transaction
 from pipeline.warehouse.publication import Publication
 
@@ -32,13 +32,15 @@ class Controller:
         self, transaction: Transaction, fund: Fund, nav: Nav, publication: Publication, pricer: Pricer, witness: Pricer
     ) -> None:
         """In the transaction that publishes it, so that no version is ever seen without its exceptions."""
-        replaced = None
-        if publication.version > 1:
-            replaced_id = versions.id_of(transaction, nav.fund, nav.date, publication.version - 1)
-            replaced = versions.nav_of(transaction, versions.by_id(transaction, replaced_id), with_trails=False)
-        review = Review(nav, fund, pricer, witness, replaced=replaced)
+        review = Review(nav, fund, pricer, witness)
+        if (before := publication.version - 1) > 0:
+            review = replace(review, replaced=_earlier_version(transaction, nav, before))
+            if (undoubted := approvals.last_undoubted(transaction, nav.fund, nav.date, before)) < before:
+                review = replace(review, last_undoubted=_earlier_version(transaction, nav, undoubted))
         if (previous := self._previous(transaction, nav)) and previous.nav.currency == nav.currency:
             review = replace(review, previous=previous.nav, previous_findings=previous.findings)
+        elif previous:
+            review = replace(review, former_currency=previous.nav.currency)
         findings = run_controls(review)
         needs_checker = fund.settings.controls.require_checker
         exceptions.save(transaction, publication.version_id, nav.nav, findings, self._run_by, needs_checker)
@@ -52,3 +54,8 @@ class Controller:
             return remembered
         previous = versions.nav_of(transaction, versions.by_id(transaction, version_id), but_for_bonds=True)
         return _Controlled(version_id, previous, exceptions.findings_of(transaction, version_id))
+
+
+def _earlier_version(transaction: Transaction, nav: Nav, version: int) -> Nav:
+    version_id = versions.id_of(transaction, nav.fund, nav.date, version)
+    return versions.nav_of(transaction, versions.by_id(transaction, version_id), with_trails=False)

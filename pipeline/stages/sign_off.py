@@ -6,6 +6,7 @@ from datetime import date
 
 from pipeline.book.files import BookFolder
 from pipeline.book.reader import BookReader
+from pipeline.controls import movements
 from pipeline.errors import FairnavError, NotFound, UsageError
 from pipeline.settings import Settings
 from pipeline.stages.history.standing import open_standing
@@ -14,6 +15,9 @@ from pipeline.warehouse.database import Transaction
 from pipeline.warehouse.exceptions import StoredException
 from pipeline.warehouse.status import Status
 from pipeline.warehouse.versions import Version
+
+# These see a mistake only on the day that it begins, though it stays in the later statements.
+LASTING_MISTAKES = (movements.UNEXPLAINED_CHANGE.name, movements.QUANTITY_JUMP.name, movements.MISSING_PAYMENT.name)
 
 
 class Refused(FairnavError):
@@ -54,6 +58,12 @@ class SignOff:
             if reconciled and not reconciled.agrees:
                 raise Refused(
                     f"It does not agree with {reconciled.file_name}", "Reconcile again, or give a note that says why."
+                )
+            fund, on = self.version.fund, self.version.date
+            if days := approvals.dates_left_open(self._transaction, fund, on, LASTING_MISTAKES):
+                raise Refused(
+                    f"A doubt about the holdings of {', '.join(map(str, days))} is still open, and may be in this NAV",
+                    "Mend or accept it, or give a note.",
                 )
             if self.control_run_id is None:
                 raise Refused("No control has been run on it", "Rerun the date, or give a note.")

@@ -77,7 +77,34 @@ def note_reconciliation(
 
 def last_reconciliation(transaction: Transaction, version_id: int) -> Reconciled | None:
     row = transaction.run(
-        "SELECT id, file_name, agrees FROM store.reconciliation WHERE version_id = :id ORDER BY id DESC LIMIT 1",
-        id=version_id,
+        "SELECT id, file_name, agrees FROM store.last_reconciliation WHERE version_id = :id", id=version_id
     ).first()
     return Reconciled(*row) if row else None
+
+
+def last_undoubted(transaction: Transaction, fund: str, on: date, up_to: int) -> int:
+    """The number of the last approved version or, with none, of the last that has no open restatement."""
+    number: int | None = transaction.run(
+        """SELECT version FROM store.version AS v
+           WHERE (fund, date) = (:fund, :date) AND version <= :up_to
+           ORDER BY EXISTS (SELECT FROM store.approval WHERE version_id = v.id) DESC,
+               EXISTS (SELECT FROM store.current_exception
+                       WHERE version_id = v.id AND control = 'restatement' AND accepted_by IS NULL),
+               version DESC
+           LIMIT 1""",
+        fund=fund, date=on, up_to=up_to,
+    ).scalar()  # fmt: skip
+    return number or up_to
+
+
+def dates_left_open(transaction: Transaction, fund: str, before: date, controls: Iterable[str]) -> list[date]:
+    """Those since the fund's last approval on which one of these controls has an exception that nobody accepted."""
+    days = transaction.run(
+        """SELECT DISTINCT v.date FROM store.current_version AS v
+           JOIN store.current_exception AS e ON e.version_id = v.id
+           WHERE v.fund = :fund AND v.date < :before AND e.control = ANY(:controls) AND e.accepted_by IS NULL
+             AND v.date > ALL (SELECT date FROM fairnav.approvals WHERE fund = :fund AND date < :before)
+           ORDER BY v.date""",
+        fund=fund, before=before, controls=list(controls),
+    )  # fmt: skip
+    return list(days.scalars())

@@ -171,3 +171,27 @@ def test_a_carried_statement_and_the_days_with_no_nav_behind_the_reserve(world):
 def test_a_material_restatement(world, was, amount):
     replaced = world.fund(f"cash,a,,{was}")
     assert found(world, "cash,a,,100000", replaced=replaced).get(("restatement", "")) == amount
+
+
+@pytest.mark.parametrize(("listed", "amount"), [(3000, None), (30_000, 27_000)])
+def test_a_listed_dividend_is_explained_only_as_far_as_it_is_due(world, share, listed, amount):
+    world.trade("S", 100, 99, 101)
+    world.write("dividends", "date,id,record_date,amount", f"{FRIDAY},S,{ON},3")
+    rows = ("security,S,1000", "cash,a,,100000", f"receivable,dividend,,{listed}")
+    exceptions = found(world, *rows, previous=share)
+    assert next((found for (name, _), found in exceptions.items() if name == "unexplained_change"), None) == amount
+
+
+def test_a_doubt_that_money_is_counted_twice_lasts_while_the_line_does(world):
+    world.bond(first=-365, count=1)
+    world.trade("B", 100, 99.9, 100.1, on=FRIDAY)
+    friday = review(world, "security,B,10", "cash,a,,0", on=FRIDAY)
+    monday = review(world, "security,B,10", "cash,a,,11000", previous=friday)
+    assert ("counted_twice", "B") in found(world, "security,B,10", "cash,a,,11000", previous=monday, on=days(1))
+
+
+def test_a_debt_that_is_revalued(world):
+    row = "receivable,loan,,1000,RUB,Debtor"
+    friday = review(world, row, "cash,a,,100000", on=FRIDAY)
+    world.write("judgements", "date,id,kind,value", f"{ON},Debtor,claim_value_pct,90")
+    assert found(world, row, "cash,a,,100000", previous=friday)["price_move", "loan"] == -100

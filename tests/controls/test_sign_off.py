@@ -98,7 +98,7 @@ def test_the_approval_names_its_reconciliation_and_a_break_needs_a_note(small, t
 
 def test_a_failed_check_on_a_held_security_is_an_exception(example, replay):
     secid = example.sql("SELECT secid FROM fairnav.positions WHERE fund = 'bonds' AND type = '1.A' LIMIT 1")[0][0]
-    replay.revise("bonds", secid, "2026-02-16", LOW=1000, HIGH=1001, WAPRICE=999, LEGALCLOSEPRICE=1000)
+    replay.revise("bonds", secid, "2026-02-16", LOW=1000, HIGH=1001, WAPRICE=900, LEGALCLOSEPRICE=1000)
     example.succeeds("run --date 2026-02-16 --fund bonds --refresh")
     found = example.sql(
         "SELECT control FROM fairnav.exceptions WHERE fund = 'bonds' AND message LIKE '%low and the high%'"
@@ -171,3 +171,30 @@ def test_nothing_changes_on_a_get_from_another_site_or_for_a_viewer(small, board
         board.get(PAGE, follow_redirects=False).headers["Location"] == "/api/v2/auth/login?next=%2Fsmall%2F2026-02-16"
     )
     assert (status(small), board.access.reruns) == (("review", 1), [])
+
+
+def test_a_kopecks_rerun_hides_neither_a_restatement_nor_a_break(small, tmp_path):
+    small.succeeds(f"approve {WHERE} --by Ann --note Seen")
+    (theirs := tmp_path / "theirs.csv").write_text("id,value\naccount,1\n")
+    small.fails(f"reconcile {theirs} {WHERE}")
+    assert (status(small), small.sql("SELECT * FROM fairnav.approved_nav")) == (("review", 0), [])
+    for old, new in (("500000.00", "600000.00"), ("600000.00", "600000.01")):
+        small.edit("funds/small/holdings.csv", old, new)
+        small.succeeds(f"run {WHERE} --reason 'A late statement'")
+    (restated,) = [row for row in small.rows(f"show exceptions {WHERE}") if row["control"] == "restatement"]
+    assert "+100000.01" in restated["message"]
+    small.succeeds(f"approve {WHERE} --by Ann --control restatement --note Told")
+    assert "does not agree with theirs.csv" in small.fails(f"approve {WHERE} --by Ann")
+
+
+def test_an_open_doubt_about_earlier_holdings_and_a_changed_currency_need_a_note(small):
+    small.write("funds/f/fund.toml", "")
+    cash = {11: 1000, 12: 990, 13: 990, 16: 990}
+    rows = [f"2026-02-{day},{row}" for day in cash for row in (f"cash,a,,{cash[day]},RUB", "units,,1,,")]
+    small.write("funds/f/holdings.csv", "date,kind,id,quantity,amount,currency", *rows)
+    small.succeeds("run --fund f --date 2026-02-11 --to 2026-02-13")
+    assert "holdings of 2026-02-12 is still open" in small.fails("approve --fund f --date 2026-02-13 --by Ann")
+    small.succeeds("approve --fund f --date 2026-02-12 --by Ann --note 'A bank charge'")
+    small.succeeds("approve --fund f --date 2026-02-13 --by Ann")
+    small.write("funds/f/fund.toml", 'currency = "USD"')
+    assert "The previous NAV is in RUB" in small.succeeds("run --fund f --date 2026-02-16").stdout

@@ -228,7 +228,7 @@ def test_the_clock_an_outage_and_a_closed_terminal(tmp_path):
         desk.edit("funds/f/fund.toml", "formed", "unit_price_places = 4\nformed")
         del mail[:]
         with up(desk, "", mail_settings | at_moscow_time("2026-02-14T01:00")) as (process, api):
-            assert list(api.final_states(3).values()) == ["success"] * 3
+            assert set(api.final_states(3).values()) == {"success"}  # Airflow may also fire Thursday's
             api.final_states(2, "closing_quotes")
             tries = api.get("dags/~/dagRuns/~/taskInstances")["task_instances"]
             assert {task["try_number"] for task in tries if not task["task_id"].startswith("wait")} <= {0, 1}
