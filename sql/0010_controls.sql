@@ -66,6 +66,13 @@ CREATE TABLE store.approval (
 );
 CREATE INDEX ON store.approval (version_id, id);
 
+-- The dates with no NAV that a scheduled run has said it will not take on, so that it says so once.
+CREATE TABLE store.reported_gap (
+    fund text NOT NULL,
+    date date NOT NULL,
+    PRIMARY KEY (fund, date)
+);
+
 CALL store.make_append_only(
     'store.control_run', 'store.exception', 'store.acceptance', 'store.reconciliation', 'store.approval');
 

@@ -1,6 +1,6 @@
 """Which dates a scheduled run values for a fund. It goes on from the fund's last outcome, and never restates."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -13,11 +13,12 @@ class FundHistory(NamedTuple):
     is_settled: Mapping[date, bool]
     first_day: date | None = None
     last_day: date | None = None
+    unreported_gaps: Sequence[date] = ()  # due, never run, and not yet told of
 
 
 class CatchUp(NamedTuple):
     dates: list[date]  # to value, oldest first
-    too_old: list[date]  # never run, and now beyond the bound. They are reported once
+    too_old: list[date]  # never run, and no scheduled run will take them on. They are reported once
 
 
 def catch_up(day: date, history: FundHistory, working: Calendar, bound_days: int, earlier_run_waits: bool) -> CatchUp:
@@ -42,7 +43,4 @@ def catch_up(day: date, history: FundHistory, working: Calendar, bound_days: int
     dates = [
         each for each in recent if each not in history.is_settled or (is_working_day and not history.is_settled[each])
     ]
-
-    last_run = max((each for each in history.is_settled if each < oldest), default=None)
-    is_gap_new = last_run is not None and bool(recent) and recent[0] not in history.is_settled
-    return CatchUp(dates, due(last_run + DAY, oldest - DAY) if last_run and is_gap_new else [])
+    return CatchUp(dates, [each for each in history.unreported_gaps if each < max(min(starts), oldest)])

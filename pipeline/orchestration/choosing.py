@@ -42,7 +42,7 @@ def choose_dates(
         due = job.funds_by_date()
         for day, fund_ids in due.items():
             log.info("%s: %s", day, ", ".join(fund_ids) if len(fund_ids) <= FUNDS_NAMED else f"{len(fund_ids)} funds")
-        if due:
+        if due or too_old:
             return message
         log.info("No NAV is due from %s to %s.", request.first, request.last)
         if request.stale_only:
@@ -69,6 +69,11 @@ def _scheduled_request(job: Job, day: date, is_unfinished: IsUnfinished) -> tupl
             funds_by_date[each].append(fund_id)
         if chosen.too_old:
             too_old[fund_id] = [str(chosen.too_old[0]), str(chosen.too_old[-1])]
+    # A fund whose folder has gone may have been moved by mistake. A month's silence follows each report.
+    with job.warehouse.transaction() as transaction:
+        for fund_id, days in status.unreported_gaps(transaction, day - DAY).items():
+            if fund_id not in job.fund_ids:
+                too_old[fund_id] = [str(days[0]), str(day + 30 * DAY)]
     return Request(min([day, *funds_by_date]), day, scheduled=dict(funds_by_date)), too_old
 
 
@@ -76,10 +81,12 @@ def histories(job: Job, day: date) -> dict[str, FundHistory]:
     """Of each fund of the book, as far back as a run of that day looks."""
     with job.warehouse.transaction() as transaction:
         settled = status.settled_dates(transaction, since=day - (job.settings.catch_up_days - 1) * DAY)
+        lives, gaps = status.lives_last_seen(transaction), status.unreported_gaps(transaction, day)
     found = {}
     for fund_id in job.fund_ids:
-        found[fund_id] = FundHistory(settled[fund_id])
+        first_day, last_day = lives.get(fund_id, (None, None))
         with suppress(BookError):  # its valuation says what is wrong
             settings = job.reader.fund(fund_id).fund.settings
-            found[fund_id] = FundHistory(settled[fund_id], settings.first_day, settings.closed)
+            first_day, last_day = settings.first_day, settings.closed
+        found[fund_id] = FundHistory(settled[fund_id], first_day, last_day, gaps[fund_id])
     return found

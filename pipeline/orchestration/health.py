@@ -1,5 +1,6 @@
 """What is overdue, for outside monitoring. It reads only the warehouse and the book, so it needs no Airflow."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from datetime import date, datetime, timedelta
@@ -15,10 +16,11 @@ from pipeline.orchestration.choosing import histories
 from pipeline.records import market as data
 from pipeline.settings import Settings
 from pipeline.stages.job import Job, Request, open_job
-from pipeline.warehouse import backup, downloads
+from pipeline.warehouse import backup, downloads, status
 
 # The feed is 15 minutes late, and the capture has its retries. What is left of the evening is the time to act.
 CAPTURE_TAKES = timedelta(hours=1)
+DAYS_NAMED = 10
 OLDEST_BACKUP = timedelta(hours=50)
 
 
@@ -26,17 +28,38 @@ def overdue(settings: Settings) -> list[str]:
     """A sentence for each thing that should have been done by now."""
     now = clock.now()
     with open_job(settings, Request(moscow_date(now), moscow_date(now)), offline=True) as job:
-        return [*_navs(job, now), *_capture(job, now), *_backup(settings, now)]
+        return [*_navs(job, now), *_capture(job, now), *_backup(job, now)]
 
 
 def _navs(job: Job, now: datetime) -> Iterator[str]:
-    """Those that a scheduled run would take on, up to the last date whose waiting has ended."""
+    """Up to the last date whose waiting has ended. The alarm rings until each is published or withdrawn."""
+    in_doubt = job.in_doubt()  # this comes first, since it also moves a renamed fund's history to its new name
     day = job.working_days.before(moscow_date(now))
     while now < dates.deadline(day, job.working_days, job.settings.wait_hours) + timedelta(minutes=30):
         day = job.working_days.before(day)
+    owed: dict[str, set[date]] = defaultdict(set)
     for fund_id, history in histories(job, day).items():
-        if owed := catch_up(day, history, job.working_days, job.settings.catch_up_days, earlier_run_waits=False).dates:
-            yield f"{fund_id} has no NAV for {', '.join(map(str, owed))}"
+        owed[fund_id].update(catch_up(day, history, job.working_days, job.settings.catch_up_days, False).dates)
+    with job.warehouse.transaction() as transaction:
+        first_run = status.first_dates_run(transaction)  # what lies before was valued elsewhere
+        for row in status.without_nav(transaction, day):
+            if row.date >= first_run.get(row.fund, date.max):
+                owed[row.fund].add(row.date)
+    for fund_id, days in owed.items():
+        if days:
+            yield f"{fund_id} has no NAV for {_some(days)}" + (
+                "" if fund_id in job.fund_ids else ", and is not in the book"
+            )
+    for fund_id, rows in in_doubt.items():
+        yield f"{fund_id} has a NAV that is stale, or whose rerun failed, for {_some({row.date for row in rows})}"
+
+
+def _some(days: set[date]) -> str:
+    return (
+        ", ".join(map(str, sorted(days)))
+        if len(days) <= DAYS_NAMED
+        else f"{len(days)} dates from {min(days)} to {max(days)}"
+    )
 
 
 def _capture(job: Job, now: datetime) -> Iterator[str]:
@@ -62,9 +85,12 @@ def _is_trading_day(job: Job, day: date) -> bool:
     return day in job.working_days
 
 
-def _backup(settings: Settings, now: datetime) -> Iterator[str]:
-    """Once daily backups have begun."""
-    if (
-        last := max(settings.backups.glob(backup.DAILY_NAMES), default=None)
-    ) and now.timestamp() - last.stat().st_mtime > OLDEST_BACKUP.total_seconds():
-        yield f"The last daily backup is {last.name}"
+def _backup(job: Job, now: datetime) -> Iterator[str]:
+    """Once daily backups, or scheduled runs, have begun."""
+    if last := max(job.settings.backups.glob(backup.DAILY_NAMES), key=lambda path: path.stat().st_mtime, default=None):
+        if now.timestamp() - last.stat().st_mtime > OLDEST_BACKUP.total_seconds():
+            yield f"The last daily backup is {last.name}"
+        return
+    with job.warehouse.transaction() as transaction:
+        if (began := status.first_scheduled_at(transaction)) and now - began > OLDEST_BACKUP:
+            yield f"There is no daily backup in {job.settings.backups}"

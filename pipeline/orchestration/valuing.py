@@ -5,15 +5,18 @@ from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from datetime import date
 from itertools import chain
+from typing import NoReturn
 
 from pipeline import clock
 from pipeline.errors import BookError, FairnavError, NotFound
+from pipeline.market.calendars import working_calendar
 from pipeline.orchestration import dates
 from pipeline.orchestration.messages import RunMessage, job_for, request_of
 from pipeline.orchestration.task_logs import NAV_COLUMNS, TextRows, log_table, nav_row
 from pipeline.progress import log
 from pipeline.reports import text
 from pipeline.reports.tables import Table
+from pipeline.settings import Settings
 from pipeline.stages.history.inputs import ReadyFund
 from pipeline.stages.job import Job
 from pipeline.stages.publish import Published, value_and_publish
@@ -68,6 +71,8 @@ def group_funds(message: RunMessage) -> RunMessage:
             groups.append(
                 {"label": label, "funds": funds, "last_day": str(last_day), "late": sorted(set(late) & set(funds))}
             )
+    if message["too_old"]:
+        groups.append({"label": "Dates that are left behind", "funds": []})
     return {"groups": groups, "late": {"funds": late, "day": str(last_day), "last_outcome_id": last_outcome_id}}
 
 
@@ -84,20 +89,34 @@ def _some(names: Sequence[str]) -> str:
 
 def publish_group(message: RunMessage, group: RunMessage) -> TextRows:
     """One fund's failure leaves the others published. The task then fails, naming each."""
+    if not group["funds"]:
+        _report_what_is_left_behind(message)
     scheduled = request_of(message).scheduled
     if scheduled is not None:
         due = {day: list(funds) for day, funds in scheduled.items()}
         scheduled = _without(due, date.fromisoformat(group["last_day"]), group["late"])
     with job_for(message, funds=group["funds"], scheduled=scheduled) as job:
         shown, failures = _publish(job)
-        for fund_id in group["funds"]:
-            if span := message["too_old"].get(fund_id):
-                failures.append(
-                    f"{fund_id} {span[0]} to {span[1]}: not published\n  A scheduled run goes back only "
-                    f"{job.settings.catch_up_days} days. Trigger these dates, and then a run with `stale`."
-                )
     _raise_any(failures)
     return shown
+
+
+def _report_what_is_left_behind(message: RunMessage) -> NoReturn:
+    failures = []
+    with job_for(message) as job, job.warehouse.transaction() as transaction:
+        for fund_id, (first, last) in message["too_old"].items():
+            status.note_reported(transaction, fund_id, date.fromisoformat(first), date.fromisoformat(last))
+            if fund_id in job.fund_ids:
+                failures.append(
+                    f"{fund_id} {first} to {last}: not published\n  A scheduled run goes on from the last outcome, "
+                    f"over at most {job.settings.catch_up_days} days. Trigger these dates, and then a run with `stale`."
+                )
+            else:
+                failures.append(
+                    f"{fund_id} {first}: not published\n  Its folder is no longer in the book. "
+                    "Put it back, with `closed` in its fund.toml if the fund has ended."
+                )
+    raise FairnavError("\n".join(failures))
 
 
 def publish_late_funds(message: RunMessage, late: RunMessage) -> bool:
@@ -108,6 +127,16 @@ def publish_late_funds(message: RunMessage, late: RunMessage) -> bool:
     if not late["funds"]:
         return True
     day = date.fromisoformat(late["day"])
+    try:
+        return _look_for_late_funds(message, late, day)
+    except BookError as error:  # a shared table may be half saved
+        if clock.now() >= dates.deadline(day, working_calendar(), Settings.from_environment().wait_hours):
+            raise FairnavError(f"{_some(late['funds'])} {day}: not published\n  {error}") from None
+        log.warning("Waiting, since the book cannot be read: %s", error)
+        return False
+
+
+def _look_for_late_funds(message: RunMessage, late: RunMessage, day: date) -> bool:
     with job_for(message, funds=late["funds"]) as job:
         with job.warehouse.transaction() as transaction:
             done = status.run_after(transaction, day, late["last_outcome_id"])
@@ -131,16 +160,22 @@ def publish_late_funds(message: RunMessage, late: RunMessage) -> bool:
 
 def _publish(job: Job) -> tuple[TextRows, list[str]]:
     """The table of NAVs, and what each failure has to say."""
-    tally, rows, failures = Tally(job), [], []
+    tally, rows, failures, published = Tally(job), [], [], set()
     for outcome in value_and_publish(job):
         tally.note(outcome)
         if isinstance(outcome, Published):
             rows.append(nav_row(outcome))
+            published.add((outcome.nav.fund, outcome.nav.date))
         else:
             failures.append(text.failure_lines(outcome.fund, outcome.date, outcome.failures))
     shown = log_table("NAVs", Table(NAV_COLUMNS, rows)) if rows else []
-    for line in text.stale_lines(job.in_doubt()):
+    in_doubt = job.in_doubt()
+    for line in text.stale_lines(in_doubt):
         log.warning("%s", line)
+    # A NAV that rests on a stale one is stale from birth, and only a person may restate.
+    for row in chain.from_iterable(in_doubt.values()) if job.request.scheduled is not None else ():
+        if (row.fund, row.date) in published:
+            failures.append(f"{row.fund} {row.date}: published, but stale\n  {row.cause}. Trigger a run with `stale`.")
     for standing in tally.standings():
         for line in text.standing_lines(*standing):
             log.info("%s", line)

@@ -1,5 +1,6 @@
 """TOML text into checked settings, with errors that name the file and the key."""
 
+import re
 import tomllib
 from collections.abc import Sequence
 from decimal import Decimal
@@ -14,6 +15,8 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def parse_toml(text: str, origin: str) -> dict[str, Any]:
+    if re.search(r"(?<!\\)\\(u0000|U00000000)", text):
+        raise BookError(f"{origin}: it has the character \\u0000, which cannot be stored")
     try:
         return tomllib.loads(text.replace("\r\n", "\n").replace("\r", "\n"), parse_float=Decimal)
     except (ValueError, RecursionError) as error:

@@ -39,7 +39,8 @@ def daily(warehouse: Warehouse, folder: Path, now: datetime, kept: int) -> Path:
     except OSError as error:
         raise FairnavError(f"Cannot make {folder}: {error.strerror}", "Set FAIRNAV_BACKUP_FOLDER.") from None
     back_up(warehouse, target := folder / f"fairnav-daily-{now:%Y-%m-%d-%H%M%S}.dump")
-    for old in sorted(folder.glob(DAILY_NAMES))[:-kept]:
+    others = sorted(set(folder.glob(DAILY_NAMES)) - {target}, reverse=True)  # a wrong clock may have dated one later
+    for old in others[kept - 1 :]:
         old.unlink()
     return target
 

@@ -2,7 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from enum import StrEnum
 from typing import NamedTuple
@@ -109,3 +109,52 @@ def run_after(transaction: Transaction, on: date, outcome_id: int) -> set[str]:
     """The funds whose date has been run since an outcome, with any result."""
     rows = transaction.run("SELECT fund FROM store.outcome WHERE date = :date AND id > :id", date=on, id=outcome_id)
     return set(rows.scalars())
+
+
+def without_nav(transaction: Transaction, until: date) -> list[StatusRow]:
+    """The due dates that were never run, or have only failed."""
+    rows = transaction.run(
+        f"""SELECT {", ".join(StatusRow._fields)} FROM fairnav.status
+            WHERE date <= :until AND version IS NULL AND status IN ('missing', 'failed') ORDER BY fund, date""",
+        until=until,
+    )
+    return [StatusRow(*row) for row in rows]
+
+
+def first_dates_run(transaction: Transaction) -> dict[str, date]:
+    return dict(transaction.run("SELECT fund, min(date) FROM store.outcome GROUP BY fund").tuples().all())
+
+
+def lives_last_seen(transaction: Transaction) -> dict[str, tuple[date | None, date | None]]:
+    """Each fund's first and last date, as its settings gave them when they could last be read."""
+    rows = transaction.run("SELECT fund, first_day, last_day FROM store.last_fund_seen")
+    return {fund: (first_day, last_day) for fund, first_day, last_day in rows}
+
+
+def unreported_gaps(transaction: Transaction, until: date) -> dict[str, list[date]]:
+    """By fund, the due dates that were never run, and of which no scheduled run has told."""
+    rows = transaction.run(
+        """SELECT fund, date FROM fairnav.status WHERE status = 'missing' AND date <= :until
+           EXCEPT SELECT fund, date FROM store.reported_gap ORDER BY fund, date""",
+        until=until,
+    )
+    found: dict[str, list[date]] = defaultdict(list)
+    for fund, day in rows:
+        found[fund].append(day)
+    return found
+
+
+def note_reported(transaction: Transaction, fund: str, first: date, last: date) -> None:
+    transaction.run(
+        """INSERT INTO store.reported_gap
+           SELECT :fund, generate_series(CAST(:first AS date), CAST(:last AS date), '1 day') ON CONFLICT DO NOTHING""",
+        fund=fund, first=first, last=last,
+    )  # fmt: skip
+
+
+def first_scheduled_at(transaction: Transaction) -> datetime | None:
+    """When the scheduler first published a NAV."""
+    at: datetime | None = transaction.run(
+        "SELECT min(published_at) FROM store.version WHERE run_by = 'scheduler'"
+    ).scalar()
+    return at

@@ -114,7 +114,7 @@ def test_a_day_of_the_price_centre_that_comes_late_makes_the_days_after_it_stale
     late.succeeds("run --stale")
     clean.succeeds("run --date 2026-02-13 --to 2026-02-16")
     assert navs(late, "small") == navs(clean, "small")[1:]
-    assert late.rows("status --date 2026-02-16")[0]["status"] == "clear"
+    assert late.rows("status --date 2026-02-16")[0]["status"] == "review"
 
     late.write("quotes.csv", "date,id,bid,offer", "2026-02-16,RU000NEWBOND,99,100")
     assert late.rows("status --date 2026-02-16")[0]["status"] == "stale"

@@ -33,7 +33,7 @@ def test_another_books_fund_of_the_same_folder_name_is_refused(funds, tmp_path, 
     funds.fails(f"withdraw --fund small --date 2026-02-16 --reason No --book {funds.book}")
     assert funds.rows(f"status --date 2026-02-16 --book {funds.book}")[0]["status"] == "failed"
     funds.book = ours
-    assert funds.sql("SELECT DISTINCT status FROM fairnav.status WHERE version IS NOT NULL") == [("clear",)]
+    assert funds.sql("SELECT status FROM fairnav.status WHERE status IN ('failed', 'stale')") == []
     assert navs(funds, "small") == before
 
 

@@ -244,6 +244,30 @@ def test_dates_beyond_the_bound_are_reported(desk, set_clock, monkeypatch):
     with pytest.raises(FairnavError, match="plain 2026-02-11 to 2026-02-12: not published"):
         publish(scheduled("2026-02-13"))
     assert statuses(desk, "fees") == ["clear", "missing", "missing", "review"]
+    assert scheduled("2026-02-13")["too_old"] == {}
+    set_clock("2026-02-16T13:00")
+    assert "plain has no NAV for 2026-02-11, 2026-02-12\n" in desk.run("health").stdout
+
+
+def test_neither_a_manual_run_nor_a_closing_nor_a_lost_folder_hides_a_gap(desk, set_clock, monkeypatch):
+    set_clock("2026-02-14T00:01")
+    monkeypatch.setenv("FAIRNAV_CATCH_UP_DAYS", "1")
+    desk.succeeds("run --date 2026-02-13 --fund fees")
+    desk.edit("funds/plain/fund.toml", "formed", "closed = 2026-02-11\nformed")
+    assert scheduled("2026-02-13")["too_old"] == {"fees": ["2026-02-11", "2026-02-12"], "plain": ["2026-02-11"] * 2}
+    (desk.book / "funds/plain").rename(desk.book / "plain")
+    with pytest.raises(FairnavError, match=r"plain 2026-02-11: not published\n  Its folder is no longer"):
+        publish(scheduled("2026-02-13"))
+
+
+def test_a_nav_that_is_stale_from_birth_is_red(desk, set_clock):
+    desk.succeeds("run --date 2026-02-12")
+    set_clock("2026-02-14T00:01")
+    with pytest.raises(FairnavError, match=r"^fees 2026-02-13: published, but stale"):
+        publish(scheduled("2026-02-13"))
+    assert (
+        "fees has a NAV that is stale, or whose rerun failed, for 2026-02-12, 2026-02-13" in desk.run("health").stdout
+    )
 
 
 def test_a_late_statement_holds_up_only_its_own_fund_and_date(desk, set_clock):
@@ -254,6 +278,10 @@ def test_a_late_statement_holds_up_only_its_own_fund_and_date(desk, set_clock):
     late = valuing.group_funds(message)["late"]
     assert len(publish(message)) == 4
     assert not valuing.publish_late_funds(message, late)
+
+    desk.write("quotes.csv", "half saved")
+    assert not valuing.publish_late_funds(message, late)
+    (desk.book / "quotes.csv").unlink()
 
     set_clock("2026-02-15T00:01")
     assert scheduled("2026-02-14", earlier_run_waits=True) is None

@@ -34,7 +34,10 @@ def play(seed):
             down_until = day + DAY * draws.choice([0, 1, 3, 9, 20])
         if day <= down_until:
             continue
-        chosen = catch_up(day, FundHistory(dict(settled), FIRST), WORKING, BOUND_DAYS, waiting_for is not None)
+        gaps = [each for each in arrives if each <= day and each not in settled and each not in reported]
+        chosen = catch_up(
+            day, FundHistory(dict(settled), FIRST, None, gaps), WORKING, BOUND_DAYS, waiting_for is not None
+        )
         assert chosen.dates == sorted(chosen.dates)
         reported.update(chosen.too_old)
         for each in chosen.dates:

@@ -195,7 +195,7 @@ def test_the_page_in_a_browser(demo, browser, width, language):
 
     position = page.locator("tbody", has_text="Demo Shops mispriced").last
     assert not position.locator(".trail").is_visible()
-    page.click("#attention >> text=Demo Shops mispriced")
+    page.locator("a:visible", has_text="Demo Shops mispriced").first.click()
     assert t("The price fails the adequacy test.") in position.locator(".trail").inner_text()
     assert position.locator(".flows").is_visible()
     assert page.evaluate("document.documentElement.scrollWidth") <= width

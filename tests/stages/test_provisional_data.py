@@ -1,10 +1,12 @@
 """Nothing that was fetched before the exchange had finished it is kept for good, or reaches a NAV unseen."""
 
 from contextlib import closing
+from datetime import datetime
 
 import pytest
 
-from pipeline.orchestration import tasks
+from pipeline.maths.dates import MOSCOW
+from pipeline.orchestration import choosing, tasks
 from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.migrations import migrate
 from tests.support.replay import SHARED, records, right_navs, tape
@@ -143,7 +145,7 @@ def test_the_dag_waits_for_the_rows_that_its_funds_hold(march, replay, set_clock
     for name, value in march.environment.items():
         monkeypatch.setenv(name, value)
     set_clock("2026-03-06T00:05")
-    request = tasks.choose_dates({"date": "2026-03-05"}, None, None)
+    request = choosing.choose_dates({}, datetime(2026, 3, 5, tzinfo=MOSCOW), "scheduled", "scheduler", lambda *_: False)
     with replay.history_with("bonds", "2026-03-05", first_third):
         assert not tasks.market_is_ready(request)
     assert tasks.market_is_ready(request)

@@ -139,7 +139,7 @@ def test_two_first_runs_race_to_create_the_database_and_publish_one_version(tmp_
     racers = [installation.spawn(RUN, host) for host in hosts]
     outputs = [racer.communicate(timeout=200)[0] for racer in racers]
     assert [racer.returncode for racer in racers] == [0, 0], outputs
-    assert sorted(output.split("NAV 1,234.50 RUB, unit price 123.45 ")[1].strip() for output in outputs) == [
+    assert sorted(output.split("NAV 1,234.50 RUB, unit price 123.45 ")[1].splitlines()[0] for output in outputs) == [
         "(version 1, published)",
         "(version 1, unchanged)",
     ]
@@ -287,5 +287,6 @@ def test_a_sources_password_is_never_stored(install, small):
 def test_no_private_folder_above_the_home_is_opened(tmp_path):
     (private := tmp_path / "private").mkdir(mode=0o700)
     installation = Installation(private, "http://127.0.0.1:9")
+    installation.succeeds("status --date 2026-02-16")
     installation.succeeds(f"backup {private / 'first.dump'}")
     assert [path.stat().st_mode & 0o077 for path in (private, private / "home", private / "first.dump")] == [0, 0, 0]
