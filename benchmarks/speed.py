@@ -29,7 +29,17 @@ from pipeline.warehouse.database import Warehouse, open_warehouse
 SECURITIES, FUNDS, POSITIONS = 3000, 100, 300
 ONE_DAY = f"run --date {LAST_DAY}"
 # What publishing writes, in the order of the foreign keys.
-PUBLISHED_TABLES = ("blob", "input_set", "trail", "version", "position", "outcome", "analysis")
+PUBLISHED_TABLES = (
+    "blob",
+    "input_set",
+    "trail",
+    "version",
+    "position",
+    "outcome",
+    "analysis",
+    "control_run",
+    "exception",
+)
 HEAVY_PACKAGES = {"airflow", "alembic", "great_expectations", "numpy", "pandas", "requests", "scipy", "sqlalchemy"}
 
 
@@ -213,7 +223,7 @@ class CountingServer(DemoServer):
 
 
 def usual_day() -> Iterator[str]:
-    """The requests made for the demo's seven funds in the middle of a week, and the start-up of the light commands."""
+    """The requests made for the demo's funds in the middle of a week, and the start-up of the light commands."""
     with open_rig() as rig, CountingServer() as server:
         settings = server.as_sources(tour.prepare(Settings(home=rig.folder)))
         with open_warehouse(settings):
