@@ -1,4 +1,4 @@
-"""Reads the depositary's statement, through the same reader as the book's tables."""
+"""Reads the depositary's statement: form 0420502, or a table like those of the book."""
 
 import re
 from datetime import date
@@ -7,9 +7,11 @@ from typing import Any
 
 from pipeline.book import cells, vocabulary
 from pipeline.book.files import read_file
+from pipeline.book.form.reader import read_form
 from pipeline.book.tables import read_table
 from pipeline.errors import BookError
 from pipeline.records.cells import CellError
+from pipeline.records.form import Form
 from pipeline.records.names import latin
 from pipeline.records.tables.statements import ReportedRow, Total
 
@@ -47,7 +49,17 @@ def _adjust(values: dict[str, Any]) -> None:
             raise CellError(str(error), "id") from None
 
 
-def read_statement(path: Path, on: date) -> list[ReportedRow]:
+def read_statement(path: Path, on: date) -> list[ReportedRow] | Form:
+    content = read_file(path, str(path))
+    form = read_form(content, path.name)
+    if form is None:
+        return _read_rows(content, path.name, on)
+    if form.date != on:
+        raise BookError(f"{path.name}: the form is of {form.date}, not of {on}")
+    return form
+
+
+def _read_rows(content: bytes, name: str, on: date) -> list[ReportedRow]:
     """The rows of the date in the file's order, its totals and subtotals among them."""
     totals = []
 
@@ -59,7 +71,7 @@ def read_statement(path: Path, on: date) -> list[ReportedRow]:
         if figure is not None:
             totals.append(ReportedRow(origin=place, id=words, value=figure, date=figures.get("date"), kind=kind))
 
-    rows = read_table(read_file(path, str(path)), path.name, ReportedRow, _adjust, keep_total)
+    rows = read_table(content, name, ReportedRow, _adjust, keep_total)
     own, is_of_the_date = [], True
     for row in sorted((*rows, *totals), key=_row_number):
         # In a file of several dates, a total with no date of its own goes with the row above it.
@@ -68,7 +80,7 @@ def read_statement(path: Path, on: date) -> list[ReportedRow]:
         if is_of_the_date:
             own.append(row)
     if not own:
-        raise BookError(f"{path.name}: it has no rows for {on}")
+        raise BookError(f"{name}: it has no rows for {on}")
     return own
 
 

@@ -4,7 +4,6 @@ from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from decimal import Decimal
 from itertools import accumulate
-from typing import NamedTuple
 
 from pipeline.errors import BookError
 from pipeline.holdings import registry
@@ -15,6 +14,9 @@ from pipeline.holdings.repos import Repos
 from pipeline.holdings.securities import SecurityHoldings
 from pipeline.maths.rounding import NO_MONEY, ZERO, round_money
 from pipeline.nav.break_causes import differing_terms, likely_cause
+from pipeline.nav.breaks import Break, Reconciliation, broken_totals
+from pipeline.nav.form_reconciliation import reconcile_form
+from pipeline.records.form import Form
 from pipeline.records.names import party_name
 from pipeline.records.nav import Nav, Position
 from pipeline.records.tables.statements import ReportedRow, Total
@@ -22,35 +24,9 @@ from pipeline.records.tables.statements import ReportedRow, Total
 TOTALS = tuple(Total)
 
 
-class Break(NamedTuple):
-    """A line or a total on which the two sides differ."""
-
-    kind: str
-    id: str
-    ours: Decimal | None
-    theirs: Decimal | None
-    cause: str
-    is_liability: bool = False
-
-    @property
-    def difference(self) -> Decimal:
-        """Theirs less ours, as it bears on NAV."""
-        ours, theirs = self.ours or NO_MONEY, self.theirs or NO_MONEY
-        return ours - theirs if self.is_liability else theirs - ours
-
-
-class Reconciliation(NamedTuple):
-    lines: list[Break]  # largest first
-    totals: list[Break]  # NAV, units, unit price and the two sides, where they differ
-    not_stated: list[str]  # what their statement leaves out, so that it was not compared
-    unexplained: list[ReportedRow]  # their totals that are the sum of nothing that we know
-
-    @property
-    def agrees(self) -> bool:
-        return not (self.lines or self.totals or self.unexplained)
-
-
-def reconcile(nav: Nav, rows: Sequence[ReportedRow]) -> Reconciliation:
+def reconcile(nav: Nav, rows: Sequence[ReportedRow] | Form) -> Reconciliation:
+    if isinstance(rows, Form):
+        return reconcile_form(nav, rows)
     matched, unmatched = _match(nav, [row for row in rows if row.kind not in TOTALS])
     breaks = []
     for line in nav.positions:
@@ -62,31 +38,8 @@ def reconcile(nav: Nav, rows: Sequence[ReportedRow]) -> Reconciliation:
     breaks += _unmatched_breaks([line for line in nav.positions if line.key not in matched], unmatched)
     breaks.sort(key=lambda found: -abs(found.difference))
     their_sum = nav.nav + sum(found.difference for found in breaks)
-    totals = _broken_totals(nav, rows, their_sum)
+    totals = broken_totals(nav, rows, their_sum)
     return Reconciliation(breaks, totals, _not_stated(nav, rows, matched), _unexplained(nav, rows, their_sum))
-
-
-def _broken_totals(nav: Nav, rows: Sequence[ReportedRow], their_sum: Decimal) -> list[Break]:
-    """Where they state no NAV, the sum of their lines stands in."""
-
-    def stated(total: Total) -> list[Decimal]:
-        return list(dict.fromkeys(row.value for row in rows if row.kind == total and row.value is not None))
-
-    totals = []
-    for theirs in stated(Total.NAV) or [their_sum]:
-        cause = "the lines above" if theirs == their_sum else f"their own lines add up to {their_sum}"
-        totals.append(Break("nav", "NAV", nav.nav, theirs, cause))
-    for theirs in stated(Total.UNITS):
-        totals.append(Break("units", "units", nav.units, theirs, "the number of units"))
-    for theirs in stated(Total.UNIT_PRICE):
-        totals.append(Break("unit_price", "unit price", nav.unit_price, theirs, "NAV or units"))
-    for theirs in stated(Total.ASSETS):
-        totals.append(Break("assets", "assets", nav.assets, theirs, "their total"))
-    for theirs in stated(Total.LIABILITIES):
-        totals.append(
-            Break("liabilities", "liabilities", nav.liabilities, abs(theirs), "their total", is_liability=True)
-        )
-    return [total for total in totals if total.difference]
 
 
 def _not_stated(

@@ -11,7 +11,7 @@ from pipeline.cli import context, options
 from pipeline.reports.tables import Table
 
 if TYPE_CHECKING:
-    from pipeline.nav.reconciliation import Break
+    from pipeline.nav.breaks import Break
     from pipeline.records.nav import Nav
     from pipeline.warehouse.versions import Version
 
