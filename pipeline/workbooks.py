@@ -1,4 +1,4 @@
-"""Reads the cells of an XLSX workbook, whether a user's or a source's, within stated limits."""
+"""Reads the cells of an XLSX or an old XLS workbook, whether a user's or a source's, within stated limits."""
 
 import io
 import re
@@ -10,6 +10,8 @@ from typing import Any, NamedTuple
 MAX_INFLATED_MB = 256
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 256
+EXCEL_ROWS = 2**20
+OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 # A cell with a formula <f> and no stored result <v>. A text formula (t="str") may rightly have an empty one.
 FORMULA_WITHOUT_VALUE = re.compile(rb"<c (?![^>]*t=\"str\")[^>]*><f[^>]*(?:/>|>[^<]*</f>)(?:<v ?/>|<v></v>)?</c>")
 
@@ -26,6 +28,8 @@ class Percent(NamedTuple):
 
 def read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
     """Each visible sheet's rows. Numbers come as Decimal, to the 15 digits that a spreadsheet keeps."""
+    if content.startswith(OLD_EXCEL):
+        return _read_old_sheets(content)
     import openpyxl  # slow to import, and most books are CSV
 
     try:
@@ -54,11 +58,15 @@ def _check_archive(content: bytes) -> None:
 
 def _rows(sheet: Any) -> list[list[Any]]:
     sheet.reset_dimensions()  # 1С and others write a wrong used range
-    rows = []
-    for row in sheet.iter_rows():
-        rows.append([_value(cell) for cell in row[:MAX_COLUMNS]])
-        if len(rows) > MAX_ROWS:
+    rows: list[list[Any]] = []
+    for number, row in enumerate(sheet.iter_rows(), 1):
+        # A height or a colour given to the sheet's last row makes it a row, with a million empty ones above it.
+        is_filled = any(cell.value is not None for cell in row[:MAX_COLUMNS])
+        if number > (MAX_ROWS if is_filled else EXCEL_ROWS):
             raise UnreadableWorkbook(f"it has more than {MAX_ROWS:,} rows")
+        if is_filled:
+            rows += [[]] * (number - 1 - len(rows))
+            rows.append([_value(cell) for cell in row[:MAX_COLUMNS]])
     return rows
 
 
@@ -66,7 +74,51 @@ def _value(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
         return value
+    return _number(value, cell.number_format or "")
+
+
+def _number(value: float, number_format: str) -> Decimal | Percent:
     number = Decimal(value) if isinstance(value, int) else Decimal(f"{value:.15g}")
     # A quoted or escaped % is only a suffix, and does not scale the number.
-    format_codes = re.sub(r'"[^"]*"|\\.', "", cell.number_format or "")
+    format_codes = re.sub(r'"[^"]*"|\\.', "", number_format)
     return Percent(number.scaleb(2)) if "%" in format_codes else number
+
+
+def _read_old_sheets(content: bytes) -> dict[str, list[list[Any]]]:
+    """The format holds at most 65,536 rows of 256 columns a sheet, uncompressed, so the file's size bounds it."""
+    import xlrd
+
+    def opened(encoding: str | None) -> Any:
+        return xlrd.open_workbook(
+            file_contents=content,
+            formatting_info=True,
+            ragged_rows=True,
+            logfile=io.StringIO(),
+            encoding_override=encoding,
+        )
+
+    try:
+        book = opened(None)
+        if book.biff_version < 80 and book.codepage in (None, 1252):  # 1С 7 writes Russian, and does not say so
+            book = opened("cp1251")
+        return {
+            sheet.name: [[_old_value(cell, book) for cell in row] for row in sheet.get_rows()]
+            for sheet in book.sheets()
+            if not sheet.visibility
+        }
+    except Exception as error:  # as with XLSX, a damaged file surfaces as almost any exception
+        cause = f"it is a damaged or password-protected workbook ({type(error).__name__}). Save it as XLSX or CSV"
+        raise UnreadableWorkbook(cause) from None
+
+
+def _old_value(cell: Any, book: Any) -> Any:
+    import xlrd
+
+    if cell.ctype == xlrd.XL_CELL_NUMBER:
+        number_format = book.format_map.get(book.xf_list[cell.xf_index].format_key)
+        return _number(cell.value, (number_format and number_format.format_str) or "")
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        return xlrd.xldate_as_datetime(cell.value, book.datemode)
+    if cell.ctype == xlrd.XL_CELL_ERROR:
+        return xlrd.error_text_from_code[cell.value]
+    return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else cell.value or None

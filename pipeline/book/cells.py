@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -17,6 +17,7 @@ from pipeline.records.names import LOOK_ALIKES, latin, party_name
 from pipeline.records.ratings import MOODYS_LETTERS, RANK, Grade, Scale
 from pipeline.workbooks import Percent
 
+NOTHING = {"-", "–", "—"}
 INVISIBLE = re.compile("[\u200b-\u200f\u202a-\u202e\u2060\ufeff\xad\x00-\x08\x0e-\x1f]")
 DASHES = str.maketrans("−–—‑‐", "-----")
 UNIT = re.compile(r"\s*(%|₽|руб\.?|р\.|rub|шт\.?)$", re.IGNORECASE)
@@ -29,6 +30,14 @@ MAX_WHOLE_DIGITS, MAX_DECIMALS = 15, 20
 TIME = r"(?:[ T,]+\d{1,2}:\d{2}(?::\d{2}(?:\.\d+)?)?(?: ?[AP]M)?)?"
 DAY_FIRST = re.compile(rf"(\d{{1,2}})([./-])(\d{{1,2}})\2(\d{{4}}|\d{{2}})(?: ?г\.?)?{TIME}", re.ASCII)
 YEAR_FIRST = re.compile(rf"(\d{{4}})([./-])(\d{{1,2}})\2(\d{{1,2}}){TIME}", re.ASCII)
+MONTHS = ("янв", "фев", "мар", "апр", "ма[йя]", "июн", "июл", "авг", "сен", "окт", "ноя", "дек")
+ENGLISH_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+SPELT_OUT = rf"[«\"]?(\d{{1,2}})[»\"]?[ -]((?:{'|'.join(MONTHS + ENGLISH_MONTHS)})[а-яa-z]*)\.?[ -](\d{{4}})"
+ANY_DATE = re.compile(
+    rf"(?<![\d.])(?:\d{{1,2}}([./-])\d{{1,2}}\1\d{{4}}|\d{{4}}([.-])\d\d\2\d\d|20\d{{6}}|{SPELT_OUT})(?!\d)",
+    re.IGNORECASE,
+)
+EXCEL_DAY_ZERO = date(1899, 12, 30)
 YEARS = range(1990, 2200)
 
 ISIN_SHAPE = re.compile(r"[A-Z]{2}[A-Z0-9]{9}\d", re.ASCII)
@@ -39,6 +48,11 @@ SPELLINGS = (
     (re.compile(r"(.+)\.RU(?:\.SF)?"), Scale.NKR),
     (re.compile(r"(.+)\|RU(?:\.SF)?\|"), Scale.NRA),
     (re.compile(r"(.+?)(?:RU|\(SF\)|SF)?"), None),
+)
+OUTLOOK = re.compile(
+    r"[\s,;/(\[]+(?:прогноз|outlook|стабил|позитив|негатив|развива|неопредел|под набл|на пересм"
+    r"|stable|positive|negative|developing|evolving|watch).*",
+    re.IGNORECASE,
 )
 WITHDRAWN = {"отозван", "рейтинготозван", "withdrawn", "wd", "wr", "nr"}
 
@@ -137,6 +151,11 @@ def day(cell: Any) -> date:
 
 
 def _day_from(shown: str) -> date:
+    if re.fullmatch(r"\d{5}([.,]\d+)?", shown, re.ASCII):  # a spreadsheet's count of days, in a cell with no format
+        return EXCEL_DAY_ZERO + timedelta(int(shown[:5]))
+    if match := re.fullmatch(rf"{SPELT_OUT}(?: ?г\.?| года)?{TIME}", shown.lower()):
+        number = next(at for at, start in enumerate(MONTHS + ENGLISH_MONTHS) if re.match(start, match[2]))
+        return date(int(match[3]), number % 12 + 1, int(match[1]))
     if match := YEAR_FIRST.fullmatch(shown):
         return date(int(match[1]), int(match[3]), int(match[4]))
     if not (match := DAY_FIRST.fullmatch(shown)):
@@ -163,6 +182,15 @@ def _checked_isin(candidate: str) -> str:
     return candidate
 
 
+def is_isin(cell: Any) -> bool:
+    """By its shape, whatever its check digit."""
+    return isinstance(cell, str) and ISIN_SHAPE.fullmatch(latin(cell.strip())) is not None
+
+
+def is_ticker(name: str) -> bool:
+    return re.fullmatch(r"[A-Z][A-Z0-9@]{3,5}", name) is not None and name != "UNITS"
+
+
 @lru_cache(maxsize=100_000)  # every fund names the same securities, day after day
 def code(cell: Any) -> str:
     candidate = latin(text(cell).translate(DASHES).replace(" ", "").lstrip("'"))
@@ -183,7 +211,16 @@ def party(cell: Any) -> str:
 
 def currency(cell: Any) -> str:
     shown = text(cell).upper().rstrip(".")
-    found = vocabulary.CURRENCIES.get(shown) or vocabulary.CURRENCIES.get(latin(shown), latin(shown))
+    if both := re.fullmatch(r"(\d{3})\W+([A-Z]{3})\)?", latin(shown)):  # as in the central bank's forms
+        if vocabulary.CURRENCIES.get(both[1], currency(both[2])) != currency(both[2]):
+            raise CellError(f"'{text(cell)}' names two currencies")
+        shown = both[2]
+    named = (
+        code for pattern, code in vocabulary.CURRENCY_NAMES.items() if re.fullmatch(pattern, vocabulary.word(shown))
+    )
+    found = (
+        vocabulary.CURRENCIES.get(shown) or next(named, None) or vocabulary.CURRENCIES.get(latin(shown), latin(shown))
+    )
     if not re.fullmatch("[A-Z]{3}", found):
         raise CellError(f"'{text(cell)}' is not a currency code, such as RUB or USD")
     return found
@@ -200,14 +237,24 @@ def choice(cell: Any, known: Mapping[str, str]) -> str:
     for spelling in (text(cell), latin(text(cell))):
         if (found := known.get(vocabulary.word(spelling))) is not None:
             return found
-    options = list(dict.fromkeys(map(str, known.values())))
+    options = [str(option) for option in dict.fromkeys(known.values()) if option != vocabulary.ANY_UNITS]
     raise CellError(f"'{text(cell)}' is not known. {suggestion(text(cell).lower(), options)}".rstrip("."))
+
+
+def kind(cell: Any, known: Mapping[str, str]) -> str:
+    """The kind of a statement's row. Accounting systems have a name for every sort of security and of account."""
+    lowered = text(cell).lower().replace("ё", "е")
+    if vocabulary.word(lowered) not in known and not vocabulary.NOT_THE_THING_ITSELF.search(lowered):
+        for name, pattern in vocabulary.KIND_PHRASES.items():
+            if pattern.match(lowered):
+                return name
+    return choice(cell, known)
 
 
 def grade(cell: Any) -> Grade:
     if vocabulary.word(text(cell)) in WITHDRAWN:
         return Grade(None)
-    spelt = text(cell).upper().translate(LOOK_ALIKES).translate(DASHES).replace(" ", "")
+    spelt = OUTLOOK.sub("", text(cell)).upper().translate(LOOK_ALIKES).translate(DASHES).replace(" ", "")
     for pattern, scale in SPELLINGS:
         if match := pattern.fullmatch(spelt):
             letters = match[1] if scale else MOODYS_LETTERS.get(match[1], match[1])

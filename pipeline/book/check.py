@@ -10,7 +10,7 @@ from pipeline.records.tables.statements import Total
 def all_problems(reader: BookReader) -> list[str]:
     problems = Problems()
     with problems.gathered():
-        reader.book  # noqa: B018 - reading it is the check
+        problems += [doubt.problem for doubt in reader.book.doubts.rows if not doubt.is_for_bonds_only]
     with problems.gathered():
         reader.settings_file(CENTRE_FILE, Parameters)
     for name in reader.rulebook_files():

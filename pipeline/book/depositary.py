@@ -8,6 +8,7 @@ from typing import Any
 from pipeline.book import cells, vocabulary
 from pipeline.book.files import read_file
 from pipeline.book.form.reader import read_form
+from pipeline.book.reading import PLAIN, Dialect
 from pipeline.book.tables import read_table
 from pipeline.errors import BookError
 from pipeline.records.cells import CellError
@@ -49,17 +50,17 @@ def _adjust(values: dict[str, Any]) -> None:
             raise CellError(str(error), "id") from None
 
 
-def read_statement(path: Path, on: date) -> list[ReportedRow] | Form:
+def read_statement(path: Path, on: date, dialect: Dialect = PLAIN) -> list[ReportedRow] | Form:
     content = read_file(path, str(path))
     form = read_form(content, path.name)
     if form is None:
-        return _read_rows(content, path.name, on)
+        return _read_rows(content, path.name, on, dialect)
     if form.date != on:
         raise BookError(f"{path.name}: the form is of {form.date}, not of {on}")
     return form
 
 
-def _read_rows(content: bytes, name: str, on: date) -> list[ReportedRow]:
+def _read_rows(content: bytes, name: str, on: date, dialect: Dialect) -> list[ReportedRow]:
     """The rows of the date in the file's order, its totals and subtotals among them."""
     totals = []
 
@@ -71,7 +72,7 @@ def _read_rows(content: bytes, name: str, on: date) -> list[ReportedRow]:
         if figure is not None:
             totals.append(ReportedRow(origin=place, id=words, value=figure, date=figures.get("date"), kind=kind))
 
-    rows = read_table(content, name, ReportedRow, _adjust, keep_total)
+    rows = read_table(content, name, ReportedRow, _adjust, keep_total, dialect)
     own, is_of_the_date = [], True
     for row in sorted((*rows, *totals), key=_row_number):
         # In a file of several dates, a total with no date of its own goes with the row above it.

@@ -34,7 +34,9 @@ def part_of_file(file_name: str) -> str | None:
         return None
     if folders == "rulebooks":
         return RULEBOOK
-    if table == STATEMENTS or folders.count("/") > 1:
+    if folders.count("/") != 1:  # any but a fund's own folder is named after its table
+        table = folders.rpartition("/")[2].lower() or table
+    if table == STATEMENTS:
         return STATEMENT
     return SETTINGS if own_name == SETTINGS else table
 

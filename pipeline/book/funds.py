@@ -1,20 +1,23 @@
 """Reads one fund's folder: its settings, its own tables and its statements."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, timedelta
 from typing import Any
 
 from pipeline.book import cells
 from pipeline.book.files import BookFiles
-from pipeline.book.folder import TableFolder
+from pipeline.book.folder import TableFolder, day_of_name
+from pipeline.book.form.holdings import form_holdings
 from pipeline.book.grid import decode
-from pipeline.book.tables import read_table
-from pipeline.errors import BookError, NotFound
+from pipeline.book.problems import Problems
+from pipeline.book.reading import Dialect, Reading
+from pipeline.book.tables import columns_of, read_table
+from pipeline.errors import BookError, NotFound, suggestion
 from pipeline.holdings import registry
 from pipeline.records.book import Fund, FundSettings, Statement
 from pipeline.records.cells import BookRow, CellError
-from pipeline.records.tables.statements import HoldingRow
+from pipeline.records.tables.statements import HoldingRow, ReportedRow
 from pipeline.records.toml import parse_toml, validated
 
 STATEMENTS = "holdings"
@@ -43,33 +46,52 @@ def _fit_to_kind(values: dict[str, Any]) -> None:
     values["id"] = kind.checked_id(values["id"])
 
 
+def _unknown_tables(folder: TableFolder) -> Iterator[str]:
+    """It may list assets, which would be left out of the NAV. A .txt is most often a note."""
+    for name in folder.unknown_tables:
+        if not name.lower().endswith(".txt"):
+            yield (
+                f"{name}: it is no table that we know, so whatever it lists is left out. A fund's tables are "
+                f"{', '.join(fund_tables())}, each a CSV or Excel file, or a folder of them. "
+                "Rename it, move it away, or ignore it under [files] in fund.toml"
+            )
+
+
 class FundReader:
-    """A fund's statements stand in holdings.csv, or one to a file named by its date in the folder holdings/."""
+    """A fund's statements stand in holdings.csv, or in the folder holdings/, where each is read when it is needed."""
 
     def __init__(self, files: BookFiles, fund_id: str) -> None:
         self._files, self._folder = files, f"funds/{fund_id}/"
-        folder = TableFolder(files, self._folder, fund_tables())
-        settings = FundSettings()
-        with folder.problems.gathered():
+        problems, settings = Problems(), FundSettings()
+        with problems.gathered():
             settings = self._settings()
+        self.dialect = Dialect(
+            columns=settings.files.columns, words=settings.files.words, ignored=settings.files.ignore
+        )
+        folder = TableFolder(files, self._folder, fund_tables(), self.dialect)
+        folder.problems[:0] = [*problems, *self._unknown_columns(), *_unknown_tables(folder)]
         tables = {row_type: folder.read(table, row_type) for table, row_type in registry.tables().items()}
         self.fund = Fund(fund_id, settings, self, tables)
+        self.readings = folder.readings
         if not folder.problems:  # a table that could not be read would make the others look wrong
             for kind in registry.KINDS:
                 folder.problems += kind.problems(self.fund)
 
         self._rows: dict[date, list[HoldingRow]] = defaultdict(list)
-        for row in folder.read(STATEMENTS, HoldingRow, _fit_to_kind):
-            self._rows[row.date].append(row)
-        self._statement_files = dict.fromkeys(self._rows, folder.file_names.get(STATEMENTS, ""))
-        for entry in files.listing(f"{self._folder}holdings/"):
+        self._statement_files: dict[date, str] = {}
+        for name in folder.file_names.get(STATEMENTS, ()):
             with folder.problems.gathered():
-                self._add_dated_file(f"{self._folder}holdings/{entry}", entry.rpartition(".")[0])
+                self._add_statements(name)
         folder.problems.raise_any()
         self.statement_dates = sorted(self._statement_files)
         self._statements: dict[date, Statement] = {}
         self._own_files = [f"{self._folder}fund.toml"]
-        self._own_files += [file_name for table, file_name in folder.file_names.items() if table != STATEMENTS]
+        self._own_files += [name for table, names in folder.file_names.items() if table != STATEMENTS for name in names]
+
+    def _unknown_columns(self) -> Iterator[str]:
+        known = {column.name for row_type in (*fund_tables().values(), ReportedRow) for column in columns_of(row_type)}
+        for name in sorted(set(self.dialect.columns.values()) - known):
+            yield f"{self._folder}fund.toml: files.columns: '{name}' is no column of ours. {suggestion(name, known)}"
 
     def _settings(self) -> FundSettings:
         name = f"{self._folder}fund.toml"
@@ -77,13 +99,27 @@ class FundReader:
             raise BookError(f"{name}: there is no such file")
         return validated(FundSettings, parse_toml(decode(self._files.read(name), name), name), name)
 
-    def _add_dated_file(self, name: str, stem: str) -> None:
-        try:
-            day = cells.day(stem)
-        except CellError:
-            raise BookError(f"{name}: a file here must be named by its date, as in 2026-02-16.csv") from None
-        if (other := self._statement_files.setdefault(day, name)) != name:
-            raise BookError(f"{other} and {name} both hold the statement of {day}. Keep one")
+    def _add_statements(self, name: str) -> None:
+        days = [day_of_name(name.rpartition("/")[2])]
+        if days[0] is None:
+            rows = self._read_statements(name, None)
+            days = list(dict.fromkeys(row.date for row in rows))
+            for row in rows:
+                self._rows[row.date].append(row)
+        for day in filter(None, days):
+            if (other := self._statement_files.setdefault(day, name)) != name:
+                raise BookError(f"{other} and {name} both hold the statement of {day}. Keep one")
+
+    def _read_statements(self, name: str, named_day: date | None) -> list[HoldingRow]:
+        content, reading = self._files.read(name), Reading(name)
+        self.readings.append(reading)
+        if (rows := form_holdings(content, name, self.fund)) is not None:
+            reading.headers.append("form 0420502")
+            reading.row_count = len(rows)
+            return rows
+        elsewhere = [kind.name for kind in registry.KINDS if any(map(self.fund.rows, kind.tables.values()))]
+        dialect = self.dialect._replace(day=named_day, kinds_elsewhere=elsewhere)
+        return read_table(content, name, HoldingRow, _fit_to_kind, dialect=dialect, reading=reading)
 
     def statement_date_for(self, on: date) -> date | None:
         """The date's own statement, or the last that the fund's settings allow to be carried."""
@@ -106,7 +142,7 @@ class FundReader:
 
     def _read_dated_file(self, day: date) -> list[HoldingRow]:
         name = self._statement_files[day]
-        rows = read_table(self._files.read(name), name, HoldingRow, _fit_to_kind)
+        rows = self._read_statements(name, day)
         strays = [f"{row.origin}, column date: {row.date} is not the file's date" for row in rows if row.date != day]
         if strays:
             raise BookError(*strays)

@@ -1,15 +1,20 @@
-"""A file's bytes as rows of cells, however it was saved: any common encoding and delimiter, or XLSX."""
+"""A file's bytes as rows of cells, however it was saved: any common encoding and delimiter, a workbook, or JSON."""
 
 import codecs
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache, partial
 from itertools import islice
 from typing import Any, NamedTuple
 
+from pipeline.book.json_records import json_rows
 from pipeline.errors import BookError
-from pipeline.workbooks import MAX_ROWS, UnreadableWorkbook, read_sheets
+from pipeline.workbooks import MAX_INFLATED_MB, MAX_ROWS, OLD_EXCEL, UnreadableWorkbook, read_sheets
+
+__all__ = ["OLD_EXCEL", "Layout", "NumberedRow", "decode", "layouts"]
 
 DELIMITERS = (",", ";", "\t", "|")
 MARKS = (
@@ -19,8 +24,8 @@ MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
-OLD_EXCEL = b"\xd0\xcf\x11\xe0"
-HEADER_WITHIN_ROWS = 50
+GZIP = b"\x1f\x8b"
+HEADER_WITHIN_ROWS = 1000
 
 NumberedRow = tuple[int, list[Any]]
 
@@ -29,8 +34,8 @@ class Layout(NamedTuple):
     """One way to see a file as a table: a workbook's sheet, or text cut at one delimiter."""
 
     sheet: str | None
-    top: Iterable[NumberedRow]
-    rows: Iterator[NumberedRow]
+    top: Callable[[], list[NumberedRow]]  # where a header may stand
+    rows: Callable[[], Iterable[NumberedRow]]
     delimiter: str = ","
 
 
@@ -63,30 +68,48 @@ def _reads_as_russian(text: str) -> bool:
     return len(foreign) <= len(russian) / 10 + 1
 
 
-def layouts(content: bytes, name: str) -> Iterable[Layout]:
-    if content.startswith(OLD_EXCEL):
-        raise BookError(f"{name}: it is an old or password-protected Excel file. Save it as XLSX or CSV.")
-    if content.startswith(b"PK\x03\x04"):
+def layouts(content: bytes, name: str) -> list[Layout]:
+    content = _unzipped(content, name) if content.startswith(GZIP) else content
+    if content.startswith((b"PK\x03\x04", OLD_EXCEL)):
         try:
-            sheets = read_sheets(content)
+            return [_of_rows(title, rows, 1) for title, rows in read_sheets(content).items()]
         except UnreadableWorkbook as error:
             raise BookError(f"{name}: {error}") from None
-        return [
-            Layout(title, list(enumerate(rows[:HEADER_WITHIN_ROWS], 1)), enumerate(rows, 1))
-            for title, rows in sheets.items()
-        ]
     text = re.sub(r"\r+\n|\r", "\n", decode(content, name))
+    if re.match(r"\s*(\[\s*[{\]]|\{\s*\")", text):
+        return [_of_rows(None, json_rows(text, name), 0)]  # so that the first record is row 1
+    if re.match(r"\s*<(\?xml|html|!doctype|table)", text, re.IGNORECASE):
+        raise BookError(f"{name}: it is a web page or XML, whatever its name. Save it as XLSX or CSV.")
     if text.count("\n") > MAX_ROWS:
         raise BookError(f"{name}: it has more than {MAX_ROWS:,} rows")
-    return (
-        Layout(None, _top(text, delimiter), _text_rows(text, delimiter, name), delimiter) for delimiter in DELIMITERS
-    )
+    return [
+        Layout(None, cache(partial(_top, text, delimiter)), partial(_text_rows, text, delimiter, name), delimiter)
+        for delimiter in DELIMITERS
+    ]
 
 
-def _top(text: str, delimiter: str) -> Iterator[NumberedRow]:
+def _unzipped(content: bytes, name: str) -> bytes:
+    unzipper = zlib.decompressobj(wbits=zlib.MAX_WBITS | 16)
+    try:
+        inflated = unzipper.decompress(content, MAX_INFLATED_MB * 2**20)
+    except zlib.error:
+        raise BookError(f"{name}: it is a damaged gzip file") from None
+    if not unzipper.eof or unzipper.unused_data:
+        raise BookError(f"{name}: it is cut short, or inflates past the limit of {MAX_INFLATED_MB} MB")
+    return inflated
+
+
+def _of_rows(sheet: str | None, rows: list[list[Any]], first: int) -> Layout:
+    return Layout(sheet, lambda: list(enumerate(rows[:HEADER_WITHIN_ROWS], first)), lambda: enumerate(rows, first))
+
+
+def _top(text: str, delimiter: str) -> list[NumberedRow]:
     """Line by line, so that a stray quote in a title cannot swallow the header."""
-    for number, line in enumerate(islice(io.StringIO(text[:100_000]), HEADER_WITHIN_ROWS), 1):
-        yield number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    lines = islice(io.StringIO(text[:100_000]), HEADER_WITHIN_ROWS)
+    return [
+        (number, next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), []))
+        for number, line in enumerate(lines, 1)
+    ]
 
 
 def _text_rows(text: str, delimiter: str, name: str) -> Iterator[NumberedRow]:

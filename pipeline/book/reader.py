@@ -32,12 +32,12 @@ class BookReader:
         self._rulebooks: dict[str, tuple[Rulebook, list[str]]] = {}
 
     @cached_property
-    def _shared(self) -> TableFolder:
+    def shared(self) -> TableFolder:
         return TableFolder(self.files, "", SHARED_TABLES)
 
     @cached_property
     def book(self) -> Book:
-        return read_shared_tables(self._shared)
+        return read_shared_tables(self.shared)
 
     def settings_file(self, name: str, model: type[Model]) -> tuple[Model, bytes]:
         """An optional TOML file at the top of the book, and its bytes."""
@@ -127,7 +127,7 @@ class BookReader:
         earlier = EarlierStatements(fund.statements, nav.statement_date)
         earlier_dates = [day for question in nav.asked_of_statements for day in earlier.dates_behind(question)]
         names = [
-            *self._shared.file_names.values(),
+            *(name for names in self.shared.file_names.values() for name in names),
             *self.fund(fund.id).file_names([nav.statement_date, *earlier_dates]),
             *self._rulebooks[fund.settings.rulebook][1],
         ]

@@ -15,7 +15,7 @@ from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.prices import PriceSource
 from pipeline.records.tables.rates import Reference
 from pipeline.records.tables.securities import Industry, Relation, SecurityKind
-from pipeline.records.tables.statements import Nature, Total
+from pipeline.records.tables.statements import SECURITY, Nature, Total
 
 
 def word(text: str) -> str:
@@ -23,23 +23,35 @@ def word(text: str) -> str:
     return re.sub(r"[\W_]+", "", text.casefold().replace("ё", "е"))
 
 
+_SECURITY_CODES = (
+    "isin; isin код; код isin; secid; код бумаги; код ценной бумаги; код цб; код выпуска; isin выпуска; тикер; ticker"
+)
+SECURITY_CODE_HEADINGS = {word(spelling) for spelling in _SECURITY_CODES.split(";")}
 # Earlier words win where a file has two, such as both «ISIN» and «Наименование».
 _HEADINGS = {
-    "date": "дата; дата оценки; отчетная дата; дата отчета; дата рейтинга",
-    "kind": "вид; тип; вид актива; тип актива; вид позиции; type",
-    "id": "код; идентификатор; isin; isin код; код isin; secid; код бумаги; тикер; ticker; code; инн; inn; бумага; "
-    "ценная бумага; инструмент; объект; номер договора; договор; номер; наименование",
+    "date": "дата; дата оценки; отчетная дата; дата отчета; дата рейтинга; дата остатка; на дату; дата сча; "
+    "rating date; release date; дата опубликования пресс-релиза",
+    "kind": "вид; тип; вид актива; тип актива; вид позиции; type; вид ценной бумаги; тип ценной бумаги",
+    "id": f"код; идентификатор; {_SECURITY_CODES}; code; инн; inn; инн эмитента; issuer tin; tin; бумага; "
+    "ценная бумага; инструмент; "
+    "объект; номер договора; договор; номер; наименование; наименование актива; название; name; object name; "
+    "issuer name",
     "name": "наименование; название",
     "quantity": "количество; кол-во; qty",
-    "amount": "сумма; остаток",
+    "amount": "сумма; остаток; сумма остатка",
     "value": "значение; стоимость; справедливая стоимость; оценочная стоимость; сумма; amount",
-    "currency": "валюта; код валюты; ccy",
+    "currency": "валюта; код валюты; ccy; валюта счета; валюта остатка; валюта вклада; валюта депозита; "
+    "валюта договора; account currency",
     "price": "цена; чистая цена; котировка",
     "accrued": "нкд; накопленный купонный доход; accrued interest",
     "exchange_rate": "курс; курс валюты; fx rate",
     "source": "источник; исходная бумага",
-    "agency": "агентство; рейтинговое агентство; кра",
-    "rating": "рейтинг",
+    "agency": "агентство; рейтинговое агентство; кра; kra name",
+    "rating": "рейтинг; rating value; кредитный рейтинг; уровень рейтинга",
+    "action": "rating action; рейтинговое действие",
+    "rating_status": "статус рейтинга; статус; status",
+    "rating_kind": "вид рейтинга; тип рейтинга; rating type; object type",
+    "issue_name": "наименование выпуска; выпуск; issue",
     "bid": "спрос; покупка; цена спроса; last bid",
     "offer": "предложение; продажа; цена предложения; ask; last offer",
     "bank": "банк",
@@ -48,9 +60,9 @@ _HEADINGS = {
     "start": "начало; дата начала; дата размещения",
     "end": "окончание; конец; дата окончания; дата погашения; дата возврата",
     "interest": "проценты; выплата процентов",
-    "capitalised": "капитализация; capitalized",
+    "capitalised": "капитализация; capitalized; капитализация процентов",
     "counterparty": "контрагент",
-    "due": "срок; срок погашения",
+    "due": "срок; срок погашения; срок оплаты; due date",
     "until": "до; действует до",
     "reason": "основание; причина",
     "group": "группа; рейтинговая группа",
@@ -60,7 +72,7 @@ _HEADINGS = {
     "issuer": "эмитент",
     "maturity": "погашение; дата погашения",
     "issue_date": "дата выпуска; дата размещения",
-    "industry": "отрасль",
+    "industry": "отрасль; sector; сектор",
     "analogue": "аналог",
     "exchange": "биржа",
     "year": "год",
@@ -181,6 +193,33 @@ CURRENCIES = {
     "810": "RUB",
 }
 CURRENCIES |= {"840": "USD", "978": "EUR", "156": "CNY", "$": "USD", "€": "EUR"}
+CURRENCY_NAMES = {
+    "(рос(сийски[йе])?)?руб(ль|ли)?(рф)?": "RUB",
+    "долл(ары?)?сша": "USD",
+    "евро": "EUR",
+    "(китайски[йе])?юан[ьи]": "CNY",
+    "швейцарскийфранк": "CHF",
+    "фунтстерлингов": "GBP",
+    "гонконгскийдоллар": "HKD",
+}
+USUAL_CURRENCIES = {*CURRENCY_NAMES.values(), "JPY", "KZT", "BYN", "TRY", "AED"}
+
+# «Паи» may be the fund's own units or another fund's. The row's code tells.
+ANY_UNITS = "any units"
+_ADJECTIVES = r"(\w+(ые|ие|ая|ое|ой|ий|ый)\s+)*"
+KIND_PHRASES = {
+    SECURITY: re.compile(
+        rf"{_ADJECTIVES}((евро)?облигаци[яи]|акци[яи]|офз|ценн(ая|ые) бумаг[аи]|депозитарн(ая|ые) расписк[аи]|ао|ап)\b"
+        r"|(\w+ )?(bonds?|shares?|stocks?|equit(y|ies)|securities|etf)$|па[йи] (\w*пиф|паевых)"
+        r"|инвестиционные паи \w*пиф"
+    ),
+    "cash": re.compile(
+        r"(расчетн|валютн|брокерск|текущ|банковск)\w+ счета?\b|денежные средства (на \w* ?счет|у брокер)"
+    ),
+}
+NOT_THE_THING_ITSELF = re.compile(
+    r"репо|продан|получен|поставк|дивиденд|нкд|купон(ы|а|ов|ный)?\b|доход|депозит(?!ар)|вклад|итог|всего|переоцен|залог"
+)
 TOTALS = re.compile(r"(итого|итог|всего|total|totals|grand total|subtotal)\b.*", re.IGNORECASE)
 
 
@@ -194,6 +233,11 @@ def headings(column: str) -> list[str]:
 
 
 @cache
+def heading_ranks(column: str) -> dict[str, int]:
+    return {spelling: rank for rank, spelling in reversed(list(enumerate(headings(column))))}
+
+
+@cache
 def choices(options: type[StrEnum]) -> dict[str, str]:
     """The option that each word stands for."""
     others = _CHOICES.get(options, {})
@@ -203,10 +247,14 @@ def choices(options: type[StrEnum]) -> dict[str, str]:
 def reported_kinds() -> dict[str, str]:
     """The words for the kinds of row in the depositary's statement."""
     kinds = {spelling: kind.name for kind in registry.KINDS for spelling in _spellings(kind.name, kind.other_names)}
-    return kinds | choices(Total)
+    return (
+        kinds
+        | choices(Total)
+        | dict.fromkeys(_spellings("паи", "пай; инвестиционные паи; инвестиционный пай"), ANY_UNITS)
+    )
 
 
 def stated_kinds() -> dict[str, str]:
     """The words for the kinds of row in a fund's own statement."""
-    allowed = {Total.UNITS, *(kind.name for kind in registry.KINDS if kind.statement_columns)}
+    allowed = {Total.UNITS, ANY_UNITS, *(kind.name for kind in registry.KINDS if kind.statement_columns)}
     return {spelling: name for spelling, name in reported_kinds().items() if name in allowed}

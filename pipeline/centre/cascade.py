@@ -69,6 +69,9 @@ def members_of(
     for security in securities:
         if security.industry and security.issuer_ids:
             industries[_issuer_of(security)] = security.industry
+        for row in reversed(market.book.ratings.known(security.all_ids, market.on)):
+            if row.industry:
+                industries.setdefault(_issuer_of(security), row.industry)
     members = []
     refused = {}
     for security in securities:

@@ -9,6 +9,7 @@ from pipeline.holdings import registry
 from pipeline.holdings.fund_on_date import FundOnDate
 from pipeline.holdings.reserve import FeeAccounts
 from pipeline.maths.rounding import ZERO
+from pipeline.nav.doubts import failures_of_doubts
 from pipeline.records.book import Fund, Statement
 from pipeline.records.nav import Failure, Nav, Position
 from pipeline.records.tables.statements import Total
@@ -38,6 +39,8 @@ def value_fund(
     on_date = FundOnDate(fund, statement, pricer)
     with pricer.market.reads.on_behalf_of(held_ids(pricer, statement)):
         lines, failures = _lines_before_fees(on_date)
+        securities = list(pricer.securities.all_held(security_codes(statement)))
+        failures[:0] = failures_of_doubts(pricer.market.book, fund, statement, securities, pricer.on)
     units = next((row.quantity for row in statement.rows if row.kind == Total.UNITS), None)
     if units is None:
         failures.insert(0, Failure("units", f"The statement of {statement.date} has no units row", "Add it."))

@@ -16,7 +16,7 @@ from pipeline.records.cells import BookRow
 from pipeline.records.market import RUB
 from pipeline.records.tables.calendar import CalendarRow
 from pipeline.records.tables.credit import DefaultRateRow, GuarantorRow, IssuerBondRow, RatingRow
-from pipeline.records.tables.dated import DatedRow
+from pipeline.records.tables.dated import DatedRow, Doubt
 from pipeline.records.tables.judgements import AnalogueRow, Judgement, JudgementRow
 from pipeline.records.tables.prices import PriceRow, QuoteRow, TradeRow, VenueRow
 from pipeline.records.tables.rates import BankRateRow, ForecastRow, FormulaRow, IndicatorRow
@@ -92,6 +92,7 @@ class Book:
     issuer_bonds: History[IssuerBondRow] = field(default_factory=History)
     default_rates: History[DefaultRateRow] = field(default_factory=History)
     trades: History[TradeRow] = field(default_factory=History)
+    doubts: History[Doubt] = field(default_factory=History)
     securities: Mapping[str, SecurityRow] = field(default_factory=dict)
     schedules: Mapping[str, Sequence[ScheduleRow]] = field(default_factory=dict)
     bank_rates: Sequence[BankRateRow] = ()
@@ -158,6 +159,14 @@ class ControlSettings(Strict):
     require_checker: bool = False
 
 
+class FileSettings(Strict):
+    """The [files] of a fund.toml: how the fund's own files differ from our format."""
+
+    columns: dict[str, str] = {}  # our column, by the file's heading
+    words: dict[str, str] = {}  # our word for a kind, a currency or another choice, by the file's
+    ignore: tuple[str, ...] = ()  # headings, titles of tables and names of files
+
+
 class FundSettings(Strict):
     """A fund.toml."""
 
@@ -174,6 +183,7 @@ class FundSettings(Strict):
     # From this date on the statements list no coupons, redemptions, deposit payments or dividends that are owed.
     track_income_from: date | None = None
     controls: ControlSettings = Field(default_factory=ControlSettings)
+    files: FileSettings = Field(default_factory=FileSettings)
 
     @property
     def first_day(self) -> date | None:
@@ -224,6 +234,11 @@ class Fund:
     def rows(self, row_type: type[Row]) -> Sequence[Row]:
         """Those of one of the fund's own tables, such as its deposits."""
         return self.tables.get(row_type, ())
+
+    def parties(self, statement: Statement) -> set[str]:
+        """The banks and other debtors that the statement and the fund's tables name."""
+        rows = [*statement.rows, *(row for table in self.tables.values() for row in table)]
+        return {name for row in rows for column in ("bank", "counterparty") if (name := getattr(row, column, None))}
 
     @property
     def name(self) -> str:

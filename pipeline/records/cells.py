@@ -1,9 +1,10 @@
 """The kinds of cell in a book's table. The reader derives each table's columns from its row type's annotations."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Annotated, ClassVar, Self
+from typing import Annotated, Any, ClassVar, Self
 
 Code = Annotated[str, "code"]  # an ISIN, a SECID or the user's own code for an unlisted security
 Party = Annotated[str, "party"]  # a code, an INN or a name
@@ -27,7 +28,16 @@ class BookRow:
 
     unique: ClassVar[tuple[str, ...]] = ()
     repeat_remedy: ClassVar[str] = "Keep one"
+    # The sums that are in the row's `currency`. A heading that gives one of them in another currency is a doubt.
+    in_own_currency: ClassVar[tuple[str, ...]] = ("amount", "principal", "price", "face", "turnover")
+    is_statement: ClassVar[bool] = False  # of one day, which a title may give
+    lists_holdings: ClassVar[bool] = False
     origin: str = field(default="", compare=False)
+
+    @classmethod
+    def is_about_money(cls, values: Mapping[str, Any]) -> bool:
+        """Whether the sums of the row that is being read will be used."""
+        return True
 
     def as_known(self, on: date) -> Self:
         """The row without what was filled in about later dates, which cannot change a value of this one."""

@@ -6,7 +6,7 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from pipeline.records.lifetime import CAPTURED_ONLY
-from pipeline.records.market import HAS_NOT_SHRUNK, NOTHING_IS_MISSING, Batch, CheckResult, Dataset, Row, Severity
+from pipeline.records.market import HAS_NOT_SHRUNK, NOTHING_IS_MISSING, Batch, Card, CheckResult, Dataset, Row, Severity
 from pipeline.warehouse import archive, downloads
 from pipeline.warehouse.database import Transaction, to_json
 
@@ -196,3 +196,11 @@ def summaries(transaction: Transaction, ids: Collection[int]) -> list[BatchSumma
         BatchSummary(row.id, row.dataset, row.key, row.row_count, [CheckResult(*check) for check in row.checks])
         for row in rows
     ]
+
+
+def latest_cards(transaction: Transaction) -> list[Card]:
+    """Of every security that has been looked up."""
+    rows = transaction.run(
+        f"SELECT DISTINCT ON (secid) {', '.join(Card._fields)} FROM market.cards ORDER BY secid, batch_id DESC"
+    )
+    return [Card(*row) for row in rows]

@@ -248,7 +248,7 @@ def test_workbooks_that_cannot_be_trusted():
         holdings(xlsx(CLEAN.splitlines()[0].split(","), ["2026-02-16", "cash", "a", None, "=1+1"]))
     with pytest.raises(BookError, match="not a readable XLSX"):
         holdings(xlsx(["date"])[:300])
-    with pytest.raises(BookError, match="old or password-protected"):
+    with pytest.raises(BookError, match="damaged or password-protected"):
         holdings(grid.OLD_EXCEL + bytes(100), "holdings.xls")
 
 

@@ -1,5 +1,6 @@
 """`fairnav reconcile`: set the depositary's statement against a published NAV."""
 
+from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
@@ -8,9 +9,11 @@ from typing import TYPE_CHECKING, NamedTuple
 import click
 
 from pipeline.cli import context, options
+from pipeline.errors import FairnavError
 from pipeline.reports.tables import Table
 
 if TYPE_CHECKING:
+    from pipeline.book.reading import Dialect
     from pipeline.nav.breaks import Break
     from pipeline.records.nav import Nav
     from pipeline.warehouse.versions import Version
@@ -44,7 +47,7 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
     from pipeline.reports.text import materiality_line
     from pipeline.warehouse import approvals, versions
 
-    their_statement = read_statement(file, on)
+    their_statement = read_statement(file, on, _dialect_of(fund))
     threshold = Decimal(str(threshold_pct))
     with context.published_with_standing(fund, on, on) as (transaction, standing):
         published = versions.one(transaction, fund, on, version)
@@ -73,6 +76,17 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
     click.echo("\n".join(sentences), err=not is_for_people)
     if doubt or not result.agrees:
         raise SystemExit(1)
+
+
+def _dialect_of(fund: str) -> "Dialect":
+    """The fund's own headings and words, if its book is to be had."""
+    from pipeline.book.files import BookFolder
+    from pipeline.book.reader import BookReader
+    from pipeline.book.reading import PLAIN
+
+    with suppress(FairnavError):
+        return BookReader(BookFolder(context.settings().require_book())).fund(fund).dialect
+    return PLAIN
 
 
 def _doubt(version: "Version") -> str | None:

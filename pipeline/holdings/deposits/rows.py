@@ -60,6 +60,7 @@ class DepositEvent(StrEnum):
 
 @dataclass(slots=True, kw_only=True)
 class DepositEventRow(BookRow):
+    in_own_currency = ()  # its sums are in the currency of what `id` names
     unique = ("date", "id", "event")
     date: dt.date
     id: str

@@ -27,6 +27,7 @@ class IncomeKind(StrEnum):
 class ReceiptRow(BookRow):
     """Money that reached the fund on `date`, for what a security or a deposit owed. With no `amount`, all of it."""
 
+    in_own_currency = ()  # its sums are in the currency of what `id` names
     unique = ("date", "id", "kind", "due")
     repeat_remedy = "Keep one, or give each its kind"
     date: dt.date

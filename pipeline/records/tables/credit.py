@@ -7,6 +7,7 @@ from typing import Self
 from pipeline.records.cells import CellError, Code, NotNegative, Party
 from pipeline.records.ratings import Agency, Grade
 from pipeline.records.tables.dated import DatedRow
+from pipeline.records.tables.securities import Industry
 
 
 @dataclass(slots=True, kw_only=True)
@@ -14,6 +15,7 @@ class RatingRow(DatedRow):
     unique = ("date", "id", "agency")
     agency: Agency
     rating: Grade
+    industry: Industry | None = None  # of the issuer, where the agency gives it. Only the price centre reads it
 
     def __post_init__(self) -> None:
         if self.rating.scale not in (None, self.agency.scale):

@@ -1,7 +1,7 @@
 """A fact that is known from a date on, which most of the shared tables hold."""
 
 import datetime as dt
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from pipeline.records.cells import BookRow, Party
 
@@ -12,3 +12,13 @@ class DatedRow(BookRow):
 
     date: dt.date
     id: Party
+
+
+@dataclass(slots=True, kw_only=True)
+class Doubt(DatedRow):
+    """A rating or a price that cannot be trusted. It stops the funds that `id` concerns, until a later row comes."""
+
+    table: str
+    series: str | None  # the agency or the source whose later row ends the doubt. None if nothing can
+    problem: str = field(compare=False)
+    is_for_bonds_only: bool = False

@@ -100,6 +100,7 @@ class SecurityRow(BookRow):
 class ScheduleRow(BookRow):
     """A bond's rows here replace the exchange's whole schedule. Before `known_from`, the row's figures are unset."""
 
+    in_own_currency = ()  # its sums are in the currency of what `id` names
     unique = ("id", "event", "date")
     id: Code
     event: EventKind

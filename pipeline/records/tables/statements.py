@@ -1,10 +1,11 @@
 """Rows of a fund's statement of holdings, and of the depositary's. docs/book.md describes each."""
 
 import datetime as dt
+from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
 from enum import StrEnum
-from typing import Annotated
+from typing import Annotated, Any
 
 from pipeline.records.cells import BookRow, CellError, Currency, NotNegative, Party, Positive
 
@@ -59,6 +60,7 @@ class Nature(StrEnum):
 class HoldingRow(BookRow):
     unique = ("date", "kind", "id", "currency", "account", "counterparty", "due")
     repeat_remedy = "Keep one, or name each one's account"
+    is_statement = lists_holdings = True
     date: dt.date
     kind: StatedKind
     id: str = ""
@@ -72,6 +74,10 @@ class HoldingRow(BookRow):
     interest_from: dt.date | None = None
     debtor: Debtor = Debtor.COMPANY
     nature: Nature = Nature.OTHER
+
+    @classmethod
+    def is_about_money(cls, values: Mapping[str, Any]) -> bool:
+        return values.get("kind") in ("cash", "receivable", "payable") or values.get("quantity") is None
 
     def __post_init__(self) -> None:
         if self.kind == Total.UNITS:
@@ -92,6 +98,8 @@ class ReportedRow(BookRow):
     """A line of the depositary's statement. `value` is in the fund's currency; the rest helps to explain a break."""
 
     unique = ("date", "kind", "id", "currency")
+    in_own_currency = ()
+    is_statement = True
     id: str | None
     value: Decimal | None
     date: dt.date | None = None

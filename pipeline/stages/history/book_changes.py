@@ -25,6 +25,8 @@ DAYS_NAMED = 3
 def describe_part(part: str) -> str:
     if part in (digests.STATEMENT, digests.RULEBOOK) or digests.question_of(part):
         return f"the {part}"
+    if part == "doubts":
+        return "the doubtful rows of the ratings or the prices"
     return part if "." in part else f"{part}.csv"
 
 

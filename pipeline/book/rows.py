@@ -1,0 +1,197 @@
+"""Reads a row's cells under a header. Where several could give a column, the row's own contents decide."""
+
+import re
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from enum import StrEnum
+from functools import cache, partial
+from typing import Any, NamedTuple
+
+from pipeline.book import cells, vocabulary
+from pipeline.book.columns import Column, Parser, columns_of
+from pipeline.book.header import HOW_TO_SETTLE, Header, Source
+from pipeline.book.headings import FUNDS_CURRENCY, ROWS_CURRENCY, says_thousands
+from pipeline.book.reading import Dialect
+from pipeline.records.cells import BookRow, CellError
+from pipeline.records.market import RUB
+
+Values = dict[str, Any]
+IN_ROUBLES = re.compile(r"₽|руб|р\.|rub", re.IGNORECASE)
+OF_AN_ISSUE = re.compile("выпуск|бумаг|облигац|isin|^issue(?!r)")
+
+
+class _Sum(NamedTuple):
+    """A filled cell that could give a sum of money."""
+
+    source: Source
+    value: Decimal
+
+
+class RowReader:
+    def __init__(
+        self, header: Header, row_type: type[BookRow], dialect: Dialect, commas: cells.CommaUse, width: int | None
+    ) -> None:
+        """In text, a cell past `width` means a split one, and the row's later cells are all out of place."""
+        self.header = header
+        self._row_type, self._dialect, self._commas, self._width = row_type, dialect, commas, width
+        self._columns = {column.name: column for column in columns_of(row_type)}
+        self._plain: list[tuple[Column, Callable[[Sequence[Any]], Any], Parser]] = []
+        self._sums: dict[str, list[tuple[Source, Parser]]] = {}
+        for name, sources in header.sources.items():
+            column = self._columns[name]
+            sources = [source for source in sources if source.heading.is_percent] or sources
+            if name in row_type.in_own_currency and any(
+                each.heading.currency and not each.heading.is_percent for each in sources
+            ):
+                self._sums[name] = [(source, self._parser(column, source)) for source in sources]
+            elif name == "id" and len(sources) > 1:
+                self._plain.append((column, self._best_id, self._parser(column, sources[0])))
+            else:  # the depositary's values are in the fund's currency, whatever the line's own
+                source = min(sources, key=lambda each: each.heading.currency not in (None, RUB, FUNDS_CURRENCY))
+                self._plain.append((column, partial(cell_at, at=source.at), self._parser(column, source)))
+        self._has_money = header.has(*row_type.in_own_currency)
+
+    def _parser(self, column: Column, source: Source) -> Parser:
+        scale = source.heading.scale / (100 if source.heading.is_basis_points and column.takes_percent else 1)
+        parse = column.parser(self._commas, scale)
+        is_choice = isinstance(column.kind, type) and issubclass(column.kind, StrEnum)
+        if self._dialect.words and (is_choice or column.kind is bool or column.name in ("kind", "currency")):
+            ours = {vocabulary.word(theirs): word for theirs, word in self._dialect.words.items()}
+            return cache(lambda cell: parse(ours.get(vocabulary.word(cells.text(cell)), cell)))
+        return cache(parse)
+
+    def read(self, row: Sequence[Any], given: Values) -> tuple[Values, list[CellError]]:
+        """`given` is what a title or a section says, for a column that the file lacks or the row leaves empty."""
+        if self._width is not None and len(row) > self._width and any(cell is not None for cell in row[self._width :]):
+            cause = f"it has {len(row)} cells under a header of {self._width}"
+            return {}, [CellError(f"{cause}. Put a number with a decimal comma in quotes")]
+        values, errors = dict(given), []
+        for column, cell_of, parse in self._plain:
+            try:
+                if (cell := cell_of(row)) is not None:
+                    values[column.name] = parse(cell)
+                elif column.name not in values:
+                    _note_empty(column, values)
+            except CellError as error:
+                errors.append(CellError(str(error), column.name))
+        try:
+            for name, sources in self._sums.items():
+                self._read_sum(self._columns[name], sources, row, values)
+            if not errors:
+                self._refuse_what_other_cells_gainsay(row, values)
+        except CellError as error:
+            errors.append(error)
+        return values, errors
+
+    def _best_id(self, row: Sequence[Any]) -> Any:
+        """The first that is filled. But a row's number yields to a real code, and an issuer's code to its issue's."""
+        filled = [(source, cell) for source in self.header.sources["id"] if (cell := cell_at(row, source.at))]
+        if not filled:
+            return None
+        is_free_name = self._columns["id"].kind is str
+        if not is_free_name or cells.text(filled[0][1]).isdigit():
+            for _, cell in filled:
+                if cells.is_isin(cell):
+                    return cell
+        if is_free_name:
+            return filled[0][1]
+        for source, cell in filled:
+            if source.heading.names[0] in vocabulary.SECURITY_CODE_HEADINGS:
+                return cell
+        return next((cell for _, cell in filled if not re.fullmatch(r"\d{1,8}", cells.text(cell))), filled[0][1])
+
+    def _read_sum(
+        self, column: Column, sources: Sequence[tuple[Source, Parser]], row: Sequence[Any], values: Values
+    ) -> None:
+        try:
+            sums = [
+                _Sum(source, parse(cell)) for source, parse in sources if (cell := cell_at(row, source.at)) is not None
+            ]
+        except CellError as error:
+            raise CellError(str(error), column.name) from None
+        if not sums:
+            _note_empty(column, values)
+        elif not self._row_type.is_about_money(values):
+            values[column.name] = sums[0].value
+        else:
+            values[column.name] = self._in_own_currency([each for each in sums if each.value] or sums, values)
+
+    def _in_own_currency(self, sums: Sequence[_Sum], values: Values) -> Decimal:
+        """Of a sum that is given in several currencies, the one in the row's. It sets that currency if none is."""
+        currency, by_currency = values.get("currency"), {each.source.heading.currency: each for each in sums}
+        first = sums[0].source.heading
+        if currency:
+            for wanted in (ROWS_CURRENCY, currency, None, *([FUNDS_CURRENCY] if currency == RUB else [])):
+                if wanted in by_currency:
+                    return by_currency[wanted].value
+            if not sums[0].value:
+                return sums[0].value
+            raise CellError(
+                f"is in {first.currency}, but the row is in {currency}. Give the sum in {currency}", first.text
+            )
+        if len({each.value for each in sums}) > 1 or (
+            by_currency.keys() == {ROWS_CURRENCY} and not self.header.has("currency")
+        ):
+            raise CellError(
+                "the row does not say which currency it is in. Give that in a column 'currency'", first.text
+            )
+        for code in by_currency.keys() - {None, ROWS_CURRENCY, FUNDS_CURRENCY}:
+            if "currency" in self._columns:
+                values["currency"] = code
+            elif code != RUB:
+                raise CellError(f"is in {code}, and this table has no currency of its own", first.text)
+        return sums[0].value
+
+    def _refuse_what_other_cells_gainsay(self, row: Sequence[Any], values: Values) -> None:
+        is_money = self._has_money and self._row_type.is_about_money(values)
+        if is_money and values.get("currency") not in (None, RUB):
+            for name in self._row_type.in_own_currency:
+                for source in self.header.sources.get(name, ()):
+                    if not source.heading.currency and IN_ROUBLES.search(str(cell_at(row, source.at))):
+                        raise CellError(f"is in roubles, but the row is in {values['currency']}", name)
+        for at, found in self.header.unused.items():
+            if not isinstance(cell := cell_at(row, at), str | Decimal) or self._dialect.is_export:
+                continue
+            shown, meaning = cells.text(cell), ""
+            if is_money and _is_another_currency(shown, found.names[0], values.get("currency"), self.header):
+                meaning = "the row's currency"
+            elif len(shown) < 20 and (says_thousands(shown) or shown.lower() in ("лот", "лоты", "lot", "lots")):
+                meaning = "the unit of the row's figures"
+            elif self._names_the_issue(shown, found.names[0], values):
+                meaning = "the security that the row is about"
+            if meaning:
+                raise CellError(f"it is not read, but '{shown}' looks like {meaning}. {HOW_TO_SETTLE}", found.text)
+
+    def _names_the_issue(self, shown: str, heading: str, values: Values) -> bool:
+        """Where the id is an issuer's or a mere name, the row would be about something else, or about nothing."""
+        if "id" not in self._columns or self._columns["id"].kind != "party":
+            return False
+        subject = values.get("id") or ""
+        if subject.isascii() and not subject.isdigit():
+            return False
+        return cells.is_isin(shown) or bool(OF_AN_ISSUE.search(heading) and re.search("код|номер|code", heading))
+
+
+def cell_at(row: Sequence[Any], at: int) -> Any:
+    cell = row[at] if at < len(row) else None
+    return None if cell in cells.NOTHING else cell
+
+
+def _note_empty(column: Column, values: Values) -> None:
+    if column.filled:
+        raise CellError("is empty", column.name)
+    if column.in_header or column.blank_is_none:
+        values[column.name] = None
+
+
+def _is_another_currency(shown: str, heading: str, taken: str | None, header: Header) -> bool:
+    if taken and header.has("currency"):
+        return False
+    is_headed_so = re.search("вал|curr|ccy|изм", heading)
+    with suppress(CellError):
+        code = cells.currency(shown)
+        return code != (taken or RUB) and bool(
+            is_headed_so or (code in vocabulary.USUAL_CURRENCIES and not shown.isdigit())
+        )
+    return bool(re.match("валют|currency", heading)) and not re.search(r"\d", shown)
