@@ -4,6 +4,7 @@ import io
 import re
 import warnings
 import zipfile
+from collections.abc import Iterable, Iterator
 from decimal import Decimal
 from typing import Any, NamedTuple
 
@@ -26,10 +27,18 @@ class Percent(NamedTuple):
     shown: Decimal
 
 
-def read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
+class Merged(NamedTuple):
+    """Counted from 0. The row `end` is not among them."""
+
+    top: int
+    end: int
+    column: int
+
+
+def read_sheets(content: bytes, spreads_merged_text: bool = False) -> dict[str, list[list[Any]]]:
     """Each visible sheet's rows. Numbers come as Decimal, to the 15 digits that a spreadsheet keeps."""
     if content.startswith(OLD_EXCEL):
-        return _read_old_sheets(content)
+        return _read_old_sheets(content, spreads_merged_text)
     import openpyxl  # slow to import, and most books are CSV
 
     try:
@@ -37,7 +46,11 @@ def read_sheets(content: bytes) -> dict[str, list[list[Any]]]:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             workbook = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True)
-            return {sheet.title: _rows(sheet) for sheet in workbook.worksheets if sheet.sheet_state == "visible"}
+            sheets = {}
+            for sheet in workbook.worksheets:
+                if sheet.sheet_state == "visible":
+                    sheets[sheet.title] = _spread(_rows(sheet), _merged(sheet) if spreads_merged_text else [])
+            return sheets
     except UnreadableWorkbook:
         raise
     except Exception as error:  # a damaged file surfaces as almost any exception from zip, XML or openpyxl
@@ -70,6 +83,31 @@ def _rows(sheet: Any) -> list[list[Any]]:
     return rows
 
 
+def _merged(sheet: Any) -> Iterator[Merged]:
+    """Reading row by row, openpyxl does not give them."""
+    from openpyxl.utils import range_boundaries
+
+    with sheet._get_source() as source:
+        for cells in re.findall(rb'mergeCell ref="([A-Z]+\d+:[A-Z]+\d+)"', source.read()):
+            left, top, _, bottom = range_boundaries(cells.decode())
+            if left and top and bottom:
+                yield Merged(top - 1, bottom, left - 1)
+
+
+def _spread(rows: list[list[Any]], merged: Iterable[Merged]) -> list[list[Any]]:
+    """A currency or a kind that is merged down several rows of figures belongs to each of them."""
+    allowance = MAX_ROWS  # of cells, so that overlapping ranges cannot take for ever
+    for top, end, at in merged:
+        if top < len(rows) and at < len(rows[top]) and isinstance(text := rows[top][at], str):
+            if (allowance := allowance - min(end, len(rows)) + top) < 0:
+                raise UnreadableWorkbook(f"it has more than {MAX_ROWS:,} merged cells")
+            for row in rows[top + 1 : end]:
+                if any(isinstance(cell, Decimal) for cell in row):
+                    row += [None] * (at + 1 - len(row))
+                    row[at] = text
+    return rows
+
+
 def _value(cell: Any) -> Any:
     value = cell.value
     if isinstance(value, bool) or not isinstance(value, int | float):
@@ -84,7 +122,7 @@ def _number(value: float, number_format: str) -> Decimal | Percent:
     return Percent(number.scaleb(2)) if "%" in format_codes else number
 
 
-def _read_old_sheets(content: bytes) -> dict[str, list[list[Any]]]:
+def _read_old_sheets(content: bytes, spreads_merged_text: bool) -> dict[str, list[list[Any]]]:
     """The format holds at most 65,536 rows of 256 columns a sheet, uncompressed, so the file's size bounds it."""
     import xlrd
 
@@ -102,7 +140,10 @@ def _read_old_sheets(content: bytes) -> dict[str, list[list[Any]]]:
         if book.biff_version < 80 and book.codepage in (None, 1252):  # 1С 7 writes Russian, and does not say so
             book = opened("cp1251")
         return {
-            sheet.name: [[_old_value(cell, book) for cell in row] for row in sheet.get_rows()]
+            sheet.name: _spread(
+                [[_old_value(cell, book) for cell in row] for row in sheet.get_rows()],
+                [Merged(*cells[:3]) for cells in sheet.merged_cells if spreads_merged_text],
+            )
             for sheet in book.sheets()
             if not sheet.visibility
         }

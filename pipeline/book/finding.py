@@ -33,10 +33,10 @@ class Finder:
         self._nearest: set[str] = set()
         self._is_lenient = False
 
-    def header_in(self, row: Sequence[Any], title: str, next_title: str | None = None) -> Header | None:
+    def header_in(self, row: Sequence[Any], title: str, next_title: str | None, above: Sequence[Any]) -> Header | None:
         if not any(isinstance(cell, str) and not self._known.isdisjoint(heading(cell).names) for cell in row):
             return None
-        header = Header(row, self._columns, self._dialect)
+        header = Header(row, self._columns, self._dialect, above)
         missing = self._required - header.sources.keys()
         self._nearest = max(self._nearest, self._required - missing, key=len)
         if self._is_lenient and self._dialect.day and not self._row_type.lists_holdings:
@@ -82,7 +82,7 @@ class Finder:
         for at, (line, row) in enumerate(top):
             near_title = title if not title_line or line - title_line <= TITLE_WITHIN_ROWS else ""
             below = top[at + 1 : at + 1 + TITLE_WITHIN_ROWS] if self._is_lenient else []
-            header = self.header_in(row, near_title, first_title(below))
+            header = self.header_in(row, near_title, first_title(below), top[at - 1][1] if at else [])
             if header and (takes_any_title or not self.is_of_another_matter(near_title)):
                 return Start(layout, line, header, near_title)
             if words := surroundings.title_of(list(map(cells.clean, row))):

@@ -66,7 +66,10 @@ class FundReader:
         with problems.gathered():
             settings = self._settings()
         self.dialect = Dialect(
-            columns=settings.files.columns, words=settings.files.words, ignored=settings.files.ignore
+            columns=settings.files.columns,
+            words=settings.files.words,
+            ignored=settings.files.ignore,
+            currency=settings.currency,
         )
         folder = TableFolder(files, self._folder, fund_tables(), self.dialect)
         folder.problems[:0] = [*problems, *self._unknown_columns(), *_unknown_tables(folder)]
@@ -117,7 +120,8 @@ class FundReader:
             reading.headers.append("form 0420502")
             reading.row_count = len(rows)
             return rows
-        elsewhere = [kind.name for kind in registry.KINDS if any(map(self.fund.rows, kind.tables.values()))]
+        own_tables = [kind for kind in registry.KINDS if not kind.statement_columns]
+        elsewhere = [kind.name for kind in own_tables if any(map(self.fund.rows, kind.tables.values()))]
         dialect = self.dialect._replace(day=named_day, kinds_elsewhere=elsewhere)
         return read_table(content, name, HoldingRow, _fit_to_kind, dialect=dialect, reading=reading)
 

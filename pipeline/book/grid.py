@@ -72,7 +72,7 @@ def layouts(content: bytes, name: str) -> list[Layout]:
     content = _unzipped(content, name) if content.startswith(GZIP) else content
     if content.startswith((b"PK\x03\x04", OLD_EXCEL)):
         try:
-            return [_of_rows(title, rows, 1) for title, rows in read_sheets(content).items()]
+            return [_of_rows(title, rows, 1) for title, rows in read_sheets(content, spreads_merged_text=True).items()]
         except UnreadableWorkbook as error:
             raise BookError(f"{name}: {error}") from None
     text = re.sub(r"\r+\n|\r", "\n", decode(content, name))

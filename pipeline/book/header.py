@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from pipeline.book import cells, vocabulary
 from pipeline.book.columns import Column
-from pipeline.book.headings import Heading, heading
+from pipeline.book.headings import OTHER_FIGURE, Heading, heading
 from pipeline.book.reading import Dialect
 
 LAST_RANK = 1000
@@ -27,6 +27,8 @@ TELLTALES = {
     "tax_pct": "налог|withholding",
 }
 
+CLOSING_FIGURES = {"amount": "(остат|сумм).*наконец|исходящ.*остат", "quantity": "(количеств|колво).*наконец"}
+
 
 class Source(NamedTuple):
     """A column of the file that can give one of ours."""
@@ -37,7 +39,9 @@ class Source(NamedTuple):
 
 
 class Header:
-    def __init__(self, row: Sequence[Any], columns: Sequence[Column], dialect: Dialect) -> None:
+    def __init__(
+        self, row: Sequence[Any], columns: Sequence[Column], dialect: Dialect, above: Sequence[Any] = ()
+    ) -> None:
         self.row = list(row)
         self._columns, self._dialect = columns, dialect
         self.sources: dict[str, list[Source]] = {}  # the best first
@@ -47,7 +51,22 @@ class Header:
             if cell is not None and not dialect.ignores(cells.text(cell))
         }
         self._place_mapped()
+        self._take_in(list(map(cells.clean, above)))
         self._place_known()
+
+    def _take_in(self, above: Sequence[Any]) -> None:
+        """The upper row of a header of two. Each of its cells spans the columns up to the next."""
+        filled = [at for at, cell in enumerate(above) if cell is not None]
+        if filled == [min(self.unused, default=0)] or filled == [0]:  # a mere title
+            return
+        for at, own in self.unused.items():
+            if not (spanning := [cells.text(above[start]) for start in filled if start <= at]):
+                continue
+            upper = heading(spanning[-1])
+            if OTHER_FIGURE.search(upper.text.lower()):
+                self.unused[at] = own._replace(names=("", "", ""))
+            elif upper.currency and upper.scale == 1 and not own.currency:  # thousands are refused as in a title
+                self.unused[at] = own._replace(currency=upper.currency)
 
     def _place_mapped(self) -> None:
         mapping = {vocabulary.word(theirs): ours for theirs, ours in self._dialect.columns.items()}
@@ -84,7 +103,7 @@ class Header:
     def has(self, *names: str) -> bool:
         return any(name in self.sources for name in names)
 
-    def doubts(self, body: Sequence[Sequence[Any]]) -> Iterator[str]:
+    def doubts(self) -> Iterator[str]:
         """Each begins with the column that it is about."""
         for column in self._columns:
             sources = self.sources.get(column.name, [])
@@ -94,18 +113,27 @@ class Header:
                 is_rate = source.heading.is_percent or source.heading.is_basis_points
                 if is_rate and column.is_numeric and not column.takes_percent and column.name != "value":
                     yield f"{source.heading.text}: it is a percentage, and '{column.name}' is not. {HOW_TO_SETTLE}"
+        for source in self.sources.get("price", ()) if self.has("source") else ():
+            if re.search(r"\bс (учетом )?нкд", source.heading.text.lower()):
+                yield f"{source.heading.text}: a price must be clean, without accrued interest"
         if self._dialect.is_export:
             return
         absent = [column.name for column in self._columns if column.name not in (*self.sources, *NEVER_MISSED)]
         spellings = {spelling: name for name in absent for spelling in vocabulary.headings(name)}
-        for at, found in self.unused.items():
+        for found in self.unused.values():
             if found.names[0].startswith("валюта"):  # what each row has in it decides
                 continue
             meant = [spellings[close] for close in get_close_matches(found.names[0], spellings, n=1, cutoff=0.85)]
-            if any(at < len(row) and row[at] not in (None, *cells.NOTHING) for row in body):
-                meant += [name for name in absent if name in TELLTALES and re.search(TELLTALES[name], found.names[0])]
             if meant:
                 yield f"{found.text}: is it '{meant[0]}'? {HOW_TO_SETTLE}"
+
+    def telltales(self) -> dict[int, str]:
+        """By place, the column of ours that an unread one resembles. It is a doubt in a row that fills it."""
+        absent = [column.name for column in self._columns if column.name not in self.sources]
+        signs = {name: TELLTALES[name] for name in absent if name in TELLTALES}
+        signs |= {name: CLOSING_FIGURES[name] for name in self.sources if name in CLOSING_FIGURES}
+        unread = self.unused.items()
+        return {at: name for at, found in unread for name, sign in signs.items() if re.search(sign, found.names[0])}
 
     def described(self) -> str:
         placed = sorted((source, name) for name, sources in self.sources.items() for source in sources)

@@ -5,7 +5,8 @@ from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
 
-from pipeline.book.vocabulary import word
+from pipeline.book.vocabulary import CURRENCIES as NUMERIC_CODES
+from pipeline.book.vocabulary import USUAL_CURRENCIES, word
 
 # In place of a currency's code: «Сумма в валюте» is in the row's own, «в валюте фонда» in that of the NAV.
 ROWS_CURRENCY, FUNDS_CURRENCY = "the row's currency", "the fund's currency"
@@ -16,7 +17,7 @@ def _any_of(*alternatives: str) -> re.Pattern[str]:
 
 
 SCALES = {
-    _any_of(r"тыс|тысяч\w*|тр|т\.р|thousands?|ths|000s?|k|[kt]rub"): Decimal(10**3),
+    _any_of(r"тыс|тысяч\w*|тр|т\.р|thousands?|ths|[xх×]?1?000s?|k|[kt]rub"): Decimal(10**3),
     _any_of(r"млн|миллион\w*|millions?|mln|mn|mm|m"): Decimal(10**6),
     _any_of(r"млрд|миллиард\w*|billions?|bln|bn"): Decimal(10**9),
 }
@@ -28,6 +29,9 @@ CURRENCIES = {
     _any_of(r"долл\w*\.?(?: сша)?|usd|dollars?", r"\$"): "USD",
     _any_of("евро|eur|euros?", "€"): "EUR",
     _any_of(r"юан\w+|cny|yuan", "¥"): "CNY",
+    _any_of(r"франк(?:и|ах|ов)?|chf"): "CHF",
+    _any_of(r"фунт(?:ы|ах|ов)?|gbp", "£"): "GBP",
+    **{_any_of(code.lower()): code for code in ("HKD", "JPY", "KZT", "BYN", "AED")},
     _any_of(
         r"(?:в )?(?:ед\w*\.? |ин\w*\.? ?|исходной |оригинальной )?(?:валюте|валюты|вал)"
         r"(?: (?:счета|вклада|договора|депозита|актива|позиции|остатка))?",
@@ -43,6 +47,11 @@ FILLERS = _any_of(r"в|in|годовых|от номинала|если прис
 REMARK = re.compile(r"[,(]\s*(?:%|₽|руб|шт|rub|pcs)")
 # A remark with which it is some other figure.
 OTHER_FIGURE = re.compile(r"начал|входящ|предыдущ|прошл|план|грязн|оборот|лот|opening|previous|dirty")
+
+# 384 and 385 are the official codes (ОКЕИ) of thousands and millions of roubles.
+THOUSANDS = re.compile(
+    r"(?<!\d)(?<!\d )\b(тыс|млн|млрд|в тысячах|в миллионах|in thousands|in millions)\b|(измерен|океи)\D*38[45]\b"
+)
 
 
 class Heading(NamedTuple):
@@ -73,7 +82,13 @@ def heading(text: str) -> Heading:
 
 def says_thousands(text: str) -> bool:
     """Whether a title or a cell speaks of sums or quantities in thousands or more, as «в тыс. руб.» does."""
-    return (
-        re.search(r"(?<!\d)(?<!\d )\b(тыс|млн|млрд|в тысячах|в миллионах|in thousands|in millions)\b", text.lower())
-        is not None
+    return THOUSANDS.search(text.lower()) is not None
+
+
+def foreign_currency_in(text: str, own: str) -> str | None:
+    """One that some words name, or that a Russian account's number has in its sixth to eighth digits."""
+    numbered = re.search(
+        r"(?<!\d)[34]\d{4}(840|978|156)\d{12}(?!\d)|(?:валют|окв)\D{0,12}(840|978|156)\b", text.lower()
     )
+    code = NUMERIC_CODES[numbered[1] or numbered[2]] if numbered else heading(text).currency
+    return code if code in USUAL_CURRENCIES and code not in (own, "RUB") else None

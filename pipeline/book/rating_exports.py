@@ -145,7 +145,9 @@ def _agency_by_spelling(line: Line) -> Agency | None:
 def _rows_of(line: Line, subjects: list[str], sole_agency: Agency | None) -> Iterator[RatingRow | Doubt]:
     values, status = line.values, _said(line, "rating_status")
     line.errors[:] = [error for error in line.errors if error.column != "id"]  # each subject is checked below
-    if re.search(r"\bwd\b|^отз[оы]в", _said(line, "action")) or re.search("отозван|withdrawn", status):
+    if re.search(r"\bwd\b|^отз[оы]в(?!.*прогноз)|рейтинг отозван", _said(line, "action")) or re.search(
+        "отз[оы]в|отозван|withdrawn", status
+    ):
         values["rating"] = Grade(None)
         line.errors[:] = [error for error in line.errors if error.column != "rating"]
     is_named = bool(_cells_of(line, "agency"))
@@ -155,6 +157,7 @@ def _rows_of(line: Line, subjects: list[str], sole_agency: Agency | None) -> Ite
     if re.search("приостанов|suspend", status):
         line.errors.append(CellError("the rating is suspended", "rating"))
     grade = values.get("rating")
+    line.errors.extend(_gainsaid_by_other_cells(line))
     for subject in subjects:
         errors = list(line.errors)
         try:
@@ -168,6 +171,23 @@ def _rows_of(line: Line, subjects: list[str], sole_agency: Agency | None) -> Ite
         except CellError as error:
             errors.append(CellError(str(error), error.column or "id"))
         yield from doubts_of(line._replace(errors=errors), subject, TABLE, agency)
+
+
+def _gainsaid_by_other_cells(line: Line) -> Iterator[CellError]:
+    grade = line.values.get("rating")
+    for at, found in line.header.unused.items():
+        cell, name = cell_at(line.cells, at), found.names[0]
+        if cell is None or not (grade and grade.letters) or re.search("пред|прежн|стар|prev|prior|old", name):
+            continue
+        other = (
+            Grade(None)
+            if re.search("отзыв|withdraw", name) and cells.text(cell).lower() not in vocabulary.NO
+            else grade
+        )
+        with suppress(CellError):
+            other = cells.grade(cell) if re.search("рейтинг|rating|прогноз|outlook", name) else other
+        if other.letters != grade.letters:
+            yield CellError(f"it is not read, but '{cells.text(cell)}' gainsays the rating", found.text)
 
 
 def _industry(said: str) -> Industry | None:

@@ -7,6 +7,7 @@ from datetime import date
 from typing import NamedTuple
 
 from pipeline.book.vocabulary import word
+from pipeline.records.market import RUB
 
 
 class Dialect(NamedTuple):
@@ -16,6 +17,7 @@ class Dialect(NamedTuple):
     last_resorts: Mapping[str, str] = {}  # likewise, for a row that leaves the column's usual cells empty
     words: Mapping[str, str] = {}  # our word, by the file's
     ignored: Collection[str] = ()  # headings, titles of tables and names of files that are known not to matter
+    currency: str = RUB  # the fund's, which a sum is in unless it says otherwise
     day: date | None = None  # that the file's name gives
     kinds_elsewhere: Collection[str] = ()  # of holding, which the fund's other tables give
     takes_all_sheets: bool = False

@@ -11,13 +11,14 @@ from typing import Any, NamedTuple
 from pipeline.book import cells, vocabulary
 from pipeline.book.columns import Column, Parser, columns_of
 from pipeline.book.header import HOW_TO_SETTLE, Header, Source
-from pipeline.book.headings import FUNDS_CURRENCY, ROWS_CURRENCY, says_thousands
+from pipeline.book.headings import FUNDS_CURRENCY, ROWS_CURRENCY, foreign_currency_in, says_thousands
 from pipeline.book.reading import Dialect
 from pipeline.records.cells import BookRow, CellError
 from pipeline.records.market import RUB
 
 Values = dict[str, Any]
 IN_ROUBLES = re.compile(r"₽|руб|р\.|rub", re.IGNORECASE)
+OTHER_UNIT = re.compile(r"лоты?|lots?|кг\.?|kg|килограмм\w*|(тр\w*\.? ?)?унц\w*\.?|(troy )?oz", re.IGNORECASE)
 OF_AN_ISSUE = re.compile("выпуск|бумаг|облигац|isin|^issue(?!r)")
 
 
@@ -50,6 +51,7 @@ class RowReader:
             else:  # the depositary's values are in the fund's currency, whatever the line's own
                 source = min(sources, key=lambda each: each.heading.currency not in (None, RUB, FUNDS_CURRENCY))
                 self._plain.append((column, partial(cell_at, at=source.at), self._parser(column, source)))
+        self._telltales = header.telltales()
         self._has_money = header.has(*row_type.in_own_currency)
 
     def _parser(self, column: Column, source: Source) -> Parser:
@@ -150,18 +152,34 @@ class RowReader:
                 for source in self.header.sources.get(name, ()):
                     if not source.heading.currency and IN_ROUBLES.search(str(cell_at(row, source.at))):
                         raise CellError(f"is in roubles, but the row is in {values['currency']}", name)
+        if is_money and self._row_type.lists_holdings and not values.get("currency"):
+            for cell in row:
+                if isinstance(cell, str) and (code := foreign_currency_in(cell, self._dialect.currency)):
+                    raise CellError(f"is not given, but '{cell}' looks like the row's currency, {code}", "currency")
         for at, found in self.header.unused.items():
-            if not isinstance(cell := cell_at(row, at), str | Decimal) or self._dialect.is_export:
+            if (cell := cell_at(row, at)) is None or self._dialect.is_export:
                 continue
             shown, meaning = cells.text(cell), ""
-            if is_money and _is_another_currency(shown, found.names[0], values.get("currency"), self.header):
+            if is_money and self._is_another_currency(shown, found.names[0], values.get("currency")):
                 meaning = "the row's currency"
-            elif len(shown) < 20 and (says_thousands(shown) or shown.lower() in ("лот", "лоты", "lot", "lots")):
+            elif len(shown) < 20 and (says_thousands(shown) or OTHER_UNIT.fullmatch(shown)):
                 meaning = "the unit of the row's figures"
             elif self._names_the_issue(shown, found.names[0], values):
                 meaning = "the security that the row is about"
+            elif (meant := self._telltales.get(at)) and self._row_type.is_about_money(values) == (meant != "quantity"):
+                raise CellError(f"is it '{meant}'? {HOW_TO_SETTLE}", found.text)
             if meaning:
                 raise CellError(f"it is not read, but '{shown}' looks like {meaning}. {HOW_TO_SETTLE}", found.text)
+
+    def _is_another_currency(self, shown: str, heading: str, taken: str | None) -> bool:
+        if taken and self.header.has("currency") and heading not in vocabulary.headings("currency"):
+            return False
+        is_headed_so = re.search("вал|curr|ccy|изм|окв", heading)
+        with suppress(CellError):
+            code = cells.currency(shown)
+            is_plainly_one = code in vocabulary.USUAL_CURRENCIES and not shown.isdigit()
+            return code != (taken or self._dialect.currency) and bool(is_headed_so or is_plainly_one)
+        return bool(re.match("валют|currency", heading)) and not re.search(r"\d", shown)
 
     def _names_the_issue(self, shown: str, heading: str, values: Values) -> bool:
         """Where the id is an issuer's or a mere name, the row would be about something else, or about nothing."""
@@ -183,15 +201,3 @@ def _note_empty(column: Column, values: Values) -> None:
         raise CellError("is empty", column.name)
     if column.in_header or column.blank_is_none:
         values[column.name] = None
-
-
-def _is_another_currency(shown: str, heading: str, taken: str | None, header: Header) -> bool:
-    if taken and header.has("currency"):
-        return False
-    is_headed_so = re.search("вал|curr|ccy|изм", heading)
-    with suppress(CellError):
-        code = cells.currency(shown)
-        return code != (taken or RUB) and bool(
-            is_headed_so or (code in vocabulary.USUAL_CURRENCIES and not shown.isdigit())
-        )
-    return bool(re.match("валют|currency", heading)) and not re.search(r"\d", shown)

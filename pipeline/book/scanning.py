@@ -2,20 +2,23 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from itertools import groupby
 from typing import Any, NamedTuple
 
-from pipeline.book import cells, surroundings, vocabulary
+from pipeline.book import cells, sections, surroundings, vocabulary
 from pipeline.book.columns import columns_of
 from pipeline.book.finding import TITLE_WITHIN_ROWS, Finder, Start, first_title
 from pipeline.book.grid import NumberedRow
 from pipeline.book.header import Header
-from pipeline.book.headings import heading, says_thousands
+from pipeline.book.headings import OTHER_FIGURE, foreign_currency_in, heading, says_thousands
 from pipeline.book.reading import Dialect, Reading
 from pipeline.book.rows import RowReader, Values, cell_at
 from pipeline.errors import BookError
+from pipeline.maths.rounding import ZERO
 from pipeline.records.cells import BookRow, CellError
-from pipeline.records.market import RUB
-from pipeline.records.tables.statements import SECURITY, Total
+from pipeline.records.tables.statements import HoldingRow
+
+OTHER_TABLE_ROWS = 1000  # that are looked at
 
 
 class Line(NamedTuple):
@@ -47,6 +50,18 @@ class SheetScan:
         self._figures = [column.name for column in columns_of(row_type) if column.is_numeric]
 
     def lines(self) -> Iterator[Line]:
+        if not self._row_type.lists_holdings or self._start.header.has("kind"):
+            yield from self._lines()
+            return
+        lines = list(self._lines())
+        for _, group in groupby(lines, key=lambda line: (line.values.get("kind"), bool(line.total))):
+            sums = [line for line in group if not line.total and HoldingRow.is_about_money(line.values)]
+            for at in sections.sums_of_neighbours([line.values.get("amount") or ZERO for line in sums]):
+                cause = "equals the rows beside it, so it may be their total. Add a column 'kind', or take it out"
+                sums[at].errors.append(CellError(cause, "amount"))
+        yield from lines
+
+    def _lines(self) -> Iterator[Line]:
         body = [(line, row) for line, row in self._rows if line > self._start.line]
         reader = self._begin(self._start.line, self._start.header, body)
         self._read_titles(reader.header)
@@ -71,12 +86,14 @@ class SheetScan:
             elif self._is_title(line, body[at + 1 : at + 1 + TITLE_WITHIN_ROWS]):
                 self._enter_section(line)
                 is_after_gap = True
-            elif header := self._next_header(row, body[at + 1 : at + 1 + TITLE_WITHIN_ROWS]):
+            elif header := self._next_header(row, body[at - 1][1], body[at + 1 : at + 1 + TITLE_WITHIN_ROWS]):
                 reader, header_row = self._begin(number, header, body[at + 1 :]), row
                 is_first, is_elsewhere = True, False
-            elif surroundings.is_signature(row) and not self._has_figure(line):
+            elif surroundings.is_signature(row, line.values.get("id")) and not self._has_figure(line):
                 self._skip("a signature", number)
-            elif (is_after_gap or is_elsewhere) and (other := self._other_table(line, body[at : at + 5])):
+            elif (is_after_gap or is_elsewhere) and (
+                other := self._other_table(line, body[at : at + OTHER_TABLE_ROWS])
+            ):
                 self.other_tables.append(other)
                 self._skip("another table", number)
                 is_elsewhere = True
@@ -93,7 +110,7 @@ class SheetScan:
 
     def _begin(self, number: int, header: Header, body: Sequence[NumberedRow]) -> RowReader:
         layout, rows = self._start.layout, [row for _, row in body]
-        if doubts := [f"{self._name}, row {number}, column {doubt}" for doubt in header.doubts(rows)]:
+        if doubts := [f"{self._name}, row {number}, column {doubt}" for doubt in header.doubts()]:
             raise BookError(*doubts)
         sheet = f"sheet {layout.sheet}, " if layout.sheet else ""
         self._reading.headers.append(f"{sheet}{f'row {number}' if number else 'keys'}: {header.described()}")
@@ -123,8 +140,9 @@ class SheetScan:
         if not self._row_type.is_statement:
             self._given |= {"date": named} if named else {}
             return
-        # A title only confirms a date that is known otherwise, so there a passing mention is not taken for one.
-        days = surroundings.dates_in(titles, as_of_only=bool(named) or not self._row_type.lists_holdings)
+        titles += [source.heading.text for sources in header.sources.values() for source in sources]
+        # The depositary's statement needs no date, so there a passing mention is not taken for one.
+        days = surroundings.dates_in(titles, as_of_only=not self._row_type.lists_holdings)
         if named and days and named not in days:
             raise BookError(f"{self._name}: it is named for {named}, but its title says {days[0]}")
         if named or len(days) == 1:
@@ -138,8 +156,9 @@ class SheetScan:
         if headings and says_thousands(title) and all(each.scale == 1 and not each.currency for each in headings):
             raise BookError(f"{place}: «{title}» gives a unit, but not for which columns. Put it in their headings")
         if self._row_type.lists_holdings and header.has("amount") and not header.has("currency"):
-            is_foreign = (currency := heading(title).currency) in vocabulary.USUAL_CURRENCIES - {RUB}
-            if is_foreign and surroundings.NAMES_A_UNIT.search(title) and not any(each.currency for each in headings):
+            currency = foreign_currency_in(title, self._dialect.currency)
+            is_of_the_sums = surroundings.NAMES_A_UNIT.search(title) or title == self._title
+            if currency and is_of_the_sums and not any(each.currency for each in headings):
                 raise BookError(f"{place}: «{title}» speaks of {currency}. Give each row's in a column 'currency'")
 
     def _read(self, reader: RowReader, number: int, row: list[Any], totals: set[str]) -> Line:
@@ -149,8 +168,11 @@ class SheetScan:
             errors = [error for error in errors if not error.column or error.column in (*self._figures, "date")]
             return Line(place, number, values, errors, reader.header, row, next(cell for cell in row if cell in totals))
         values, errors = reader.read(row, self._given)
+        is_by_sections = self._row_type.lists_holdings and not reader.header.has("kind")
+        if is_by_sections and values.get("quantity") is None and sections.SUMMARY.fullmatch(values.get("id", "")):
+            return Line(place, number, values, [], reader.header, row, values["id"])
         if self._row_type.is_statement and not errors:
-            errors = _settle_kind(values, self._given.get("kind"), reader.header, row, self._title)
+            errors = sections.settle_kind(values, self._given.get("kind"), reader.header, row, self._title)
         return Line(place, number, values, errors, reader.header, row)
 
     def _has_figure(self, line: Line) -> bool:
@@ -173,6 +195,11 @@ class SheetScan:
     def _enter_section(self, line: Line) -> None:
         self._title = surroundings.title_of(line.cells) or ""
         self._refuse_a_unit(self._title, line.header, line.place)
+        figures = [source.at for name in self._figures for source in line.header.sources.get(name, ())]
+        if any(cell_at(line.cells, at) for at in figures) and (
+            heading(self._title).currency or OTHER_FIGURE.search(self._title)
+        ):
+            raise BookError(f"{line.place}: «{self._title}» looks like a part of the heading. Put it in the row above")
         self._skip("a title or a section", line.number)
         if self._row_type.lists_holdings and ("kind" in self._given or surroundings.kind_of_section(self._title)):
             self._given["kind"] = surroundings.kind_of_section(self._title)
@@ -180,10 +207,10 @@ class SheetScan:
             days: list[date] = surroundings.dates_in([self._title], as_of_only=True)
             self._given["date"] = days[-1] if days else self._given["date"]
 
-    def _next_header(self, row: Sequence[Any], below: Sequence[NumberedRow]) -> Header | None:
+    def _next_header(self, row: Sequence[Any], above: Sequence[Any], below: Sequence[NumberedRow]) -> Header | None:
         if not surroundings.is_header_like(row) or self._finder.is_of_another_matter(self._title):
             return None
-        header = self._finder.header_in(row, self._title, first_title(below))
+        header = self._finder.header_in(row, self._title, first_title(below), above)
         return (
             header
             if header and (header.has("date") or "date" in self._given or not self._row_type.lists_holdings)
@@ -196,24 +223,3 @@ class SheetScan:
         if (is_ours and len(line.errors) == 1) or not surroundings.is_header_like(line.cells):
             return None
         return next(surroundings.other_tables(rows, self._title), None)
-
-
-def _settle_kind(
-    values: Values, section: str | None, header: Header, row: Sequence[Any], title: str
-) -> list[CellError]:
-    """«Паи» are the fund's own or another's, and a row under a section may be a total."""
-    name = values.get("id") or ""
-    if "kind" in values and values["kind"] is None:
-        if vocabulary.choices(Total).get(vocabulary.word(name)) != Total.UNITS:
-            return [CellError("is empty, and no section above it names a kind", "kind")]
-        values["kind"] = Total.UNITS
-    elif section and all(cell_at(row, source.at) is None for source in header.sources.get("kind", ())):
-        named = surroundings.kind_of_section(name)
-        if named in (Total.UNITS, vocabulary.ANY_UNITS) and not cells.is_isin(name):
-            values["kind"] = Total.UNITS
-        elif named not in (None, section) or vocabulary.word(name) == vocabulary.word(title):
-            return [CellError(f"'{name}' may be a total, or of another kind than its section. Give its kind", "id")]
-    if values.get("kind") == vocabulary.ANY_UNITS:
-        has_code = any(cells.is_isin(cell) for cell in row) or cells.is_ticker(name)
-        values["kind"] = SECURITY if has_code else Total.UNITS
-    return []

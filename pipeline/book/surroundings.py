@@ -4,6 +4,8 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
 from datetime import date
+from decimal import Decimal
+from itertools import takewhile
 from typing import Any, NamedTuple
 
 from pipeline.book import cells, vocabulary
@@ -13,9 +15,10 @@ from pipeline.records.cells import CellError
 SIGNATURE = re.compile(
     r"_{3}|м\.\s?п\b|\(?(подпись|руководител|(генеральный )?директор|ген\. ?директор|главный бухгалтер|гл\. ?бухгалтер"
     r"|бухгалтер\b|исполнител|исп\.|ответственн|уполномоченн|контрол[её]р|составил|проверил|отчет сформирован"
-    r"|signature|signed|prepared by|approved by)",
+    r"|дата (формир|печат|выгруз|составл)|страница \d|стр\. ?\d|signature|signed|prepared by|approved by)",
     re.IGNORECASE,
 )
+INITIALS = re.compile(r"\b[А-ЯЁ]\. ?[А-ЯЁ]\.")
 SECTION = re.compile(r"раздел|подраздел|актив|обязательств|в том числе|assets|liabilities", re.IGNORECASE)
 NUMBERING = re.compile(r"^((под)?раздел\s*)?(\d+(\.\d+)*[.)]?|[IVX]+[.)])\s+", re.IGNORECASE)
 MOVEMENTS = re.compile("сделк|операци|движени|оборот|trades|transactions", re.IGNORECASE)
@@ -23,14 +26,15 @@ NOT_THE_DATE = re.compile(r"(печат|формир|выгруз|составл
 AS_OF = re.compile(r"(\bна|\bза|\bпо|\bas of|\bas at|\bдата|\bдату|\bдата оценки|\bdate)[\s:]*$", re.IGNORECASE)
 # As opposed to a currency in the fund's name.
 NAMES_A_UNIT = re.compile(
-    r"валют|измерен|\bв (долл|евро|юан|usd|eur|cny)|\bin (usd|eur|cny)|[,(] ?(usd|eur|cny)", re.IGNORECASE
+    r"валют|измерен|\bв (\w+ )?(долл|евро|юан|франк|фунт|[a-z]{3}\b)|\bin (usd|eur|cny)|[,(] ?(usd|eur|cny)",
+    re.IGNORECASE,
 )
 # What shows, in a title or a header, that a table lists holdings of a kind.
 SIGNS_OF_KINDS = {
-    "cash": "денежны|деньги|расчетн\\w+ счет|остат\\w+ на счет|\\bcash",
+    "cash": "денежны|деньги|\\bсчет|\\bбанк|\\bcash",
     "security": "ценны\\w+ бумаг|акции|облигации|\\bisin|securities",
-    "receivable": "дебитор|receivable",
-    "payable": "кредитор|payable",
+    "receivable": "дебитор|требовани|задолженност|receivable",
+    "payable": "кредитор|обязательств|задолженност|payable|liabilit",
     "deposit": "депозит(?!ар)|вклад|deposit(?!ar)",
     "metal": "металл|metal",
 }
@@ -52,8 +56,11 @@ def is_column_numbers(row: Sequence[Any]) -> bool:
     return len(numbers) > 1 and numbers in ([str(first + at) for at in range(len(numbers))] for first in (1, 2))
 
 
-def is_signature(row: Sequence[Any]) -> bool:
-    return SIGNATURE.match(cells.text(filled(row)[0])) is not None
+def is_signature(row: Sequence[Any], name: str | None) -> bool:
+    """`name` is what stands in the column of ids, where a person may be a debtor."""
+    texts = [cells.text(cell) for cell in filled(row)]
+    is_signed = any("___" in text or (text != name and INITIALS.search(text)) for text in texts)
+    return is_signed or SIGNATURE.match(texts[0]) is not None
 
 
 def is_words(cell: Any) -> bool:
@@ -74,7 +81,7 @@ def title_of(row: Sequence[Any]) -> str | None:
 
 def kind_of_section(title: str | None) -> str | None:
     with suppress(CellError):
-        return cells.kind(re.split(r"\s+на\s+\d|:$", title or "")[0], vocabulary.stated_kinds())
+        return cells.kind(re.split(r"\s+на\s+\d|:$|\s*\(", title or "")[0], vocabulary.stated_kinds())
     return None
 
 
@@ -100,21 +107,31 @@ class OtherTable(NamedTuple):
     line: int
     title: str
     kinds: list[str]  # of the holdings that it seems to list
+    figures: list[set[Decimal]]  # of each row
 
 
 def other_tables(rows: Sequence[NumberedRow], title: str = "") -> Iterator[OtherTable]:
     """Those with figures, among rows that are not read."""
     header: NumberedRow | None = None
-    for line, row in rows:
+    for at, (line, row) in enumerate(rows):
         if words := title_of(row):
             title, header = words, None
         elif is_header_like(row):
             header = header or (line, row)
         elif header and filled(row) and not is_column_numbers(row):
             said = " ".join([title, *filled(header[1])]).lower().replace("ё", "е")
-            is_balances = re.search("сумм|остат|количеств|стоимост|amount|balance|quantity", said)
-            kinds = [kind for kind, sign in SIGNS_OF_KINDS.items() if re.search(sign, said)]
+            is_balances = re.search("сумм|остат|количеств|кол-во|штук|стоимост|amount|balance|quantity", said)
+            kinds = [kind for kind, sign in SIGNS_OF_KINDS.items() if is_balances and re.search(sign, said)]
+            figures = list(takewhile(bool, (_figures(below) for _, below in rows[at:])))
             yield OtherTable(
-                header[0], title or filled(header[1])[0], kinds if is_balances and not MOVEMENTS.search(title) else []
+                header[0], title or filled(header[1])[0], [] if MOVEMENTS.search(title) else kinds, figures
             )
             title, header = "", None
+
+
+def _figures(row: Sequence[Any]) -> set[Decimal]:
+    found = set()
+    for cell in filled(row):
+        with suppress(CellError):
+            found.add(cells.number(cell, cells.CommaUse(), takes_percent=False))
+    return found

@@ -1,6 +1,8 @@
 """The one reader of every table: reads each row into its type, and lists all problems at once."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
+from decimal import Decimal
 from operator import attrgetter
 from typing import Any, TypeVar
 
@@ -10,6 +12,7 @@ from pipeline.book.finding import Finder
 from pipeline.book.reading import PLAIN, Dialect, Reading
 from pipeline.book.scanning import Line, SheetScan
 from pipeline.errors import BookError
+from pipeline.maths.rounding import ZERO
 from pipeline.records.cells import BookRow, CellError
 
 __all__ = ["Adjustment", "RowType", "columns_of", "read_lines", "read_table", "repeats"]
@@ -64,12 +67,16 @@ def read_lines(
 ) -> Iterator[Line]:
     finder = Finder(row_type, dialect)
     starts = finder.starts(layouts, name)
-    others, kinds = [], set(dialect.kinds_elsewhere)
+    others = []
+    figures_read: set[Decimal | None] = {ZERO}
+    sums_by_kind: dict[str, Decimal] = defaultdict(Decimal)
     for start in starts:
         place = f"{name}, sheet {start.layout.sheet}" if len(starts) > 1 else name
         scan = SheetScan(start, place, row_type, dialect, finder, reading)
         for line in scan.lines():
-            kinds.add(line.values.get("kind", ""))
+            if row_type.lists_holdings:
+                figures_read |= {line.values.get("amount"), line.values.get("quantity")}
+                sums_by_kind[line.values.get("kind", "")] += ZERO if line.total else line.values.get("amount") or ZERO
             yield line
         others += [(place, table) for table in scan.other_tables]
     for layout in layouts:
@@ -79,9 +86,12 @@ def read_lines(
             others += [
                 (f"{name}, sheet {layout.sheet}", table) for table in surroundings.other_tables(rows, layout.sheet)
             ]
-    # Another table is most often a breakdown or a sum. It is a doubt when no row that was read is of its kind.
+    # Another table is harmless if it only repeats or adds up what was read, or the fund has its own table of the kind.
+    figures_read.update(sums_by_kind.values())
     for place, table in others if row_type.lists_holdings else ():
-        if table.kinds and kinds.isdisjoint(table.kinds) and not dialect.ignores(table.title):
+        says_more = any(figures.isdisjoint(figures_read) for figures in table.figures)
+        is_given_elsewhere = not set(table.kinds).isdisjoint(dialect.kinds_elsewhere)
+        if table.kinds and says_more and not (is_given_elsewhere or dialect.ignores(table.title)):
             raise BookError(
                 f"{place}, row {table.line}: the table «{table.title}» is not read, and seems to list holdings "
                 f"({table.kinds[0]}). Give them in the fund's tables, or ignore it under [files] in fund.toml"

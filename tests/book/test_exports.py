@@ -53,6 +53,12 @@ def test_an_isin_in_a_column_that_is_not_read_is_a_doubt():
     assert {doubt.id for doubt in reader_of({"ratings.csv": text}).book.doubts.rows} == {INN, BOND}
 
 
+@pytest.mark.parametrize(("heading", "cell"), [("Дата отзыва", "01.02.2026"), ("Новый рейтинг", "BB(RU)")])
+def test_a_rating_that_another_cell_gainsays_is_a_doubt(heading, cell):
+    text = f"Дата;Агентство;Рейтинг;ISIN;{heading}\n01.02.2026;АКРА;AAA(RU);{BOND};{cell}"
+    assert [doubt.id for doubt in reader_of({"ratings.csv": text}).book.doubts.rows] == [BOND]
+
+
 def test_nkrs_workbook():
     header = ["Issuer Name", "Issue Name", "Rating Date", "Rating", "ISIN", "Issuer TIN", "Sector"]
     content = xlsx(

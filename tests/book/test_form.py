@@ -378,3 +378,8 @@ def test_any_damage_gives_a_form_that_adds_up_or_our_own_error(nav, changes, noi
         if form := form_in({"sheet": rows}, "form"):
             assert nav.nav + sum(line.difference for line in reconcile(nav, form).lines) == form.summary[Line.NAV]
             assert all(row.date == form.date for row in holdings_in(form, FUND))
+
+
+def test_a_form_in_thousands_is_refused():
+    with pytest.raises(BookError, match="must be in whole units"):
+        held(long_form(extra=[["(в тысячах рублей)"]]))

@@ -37,6 +37,9 @@ def cash(header, cells):
         ("Валюта;Сумма в валюте;Сумма, руб.", ";;500,10", ("500.1", "RUB")),
         ("Сумма;Валюта счета", "1000,00;USD", ("1000", "USD")),
         ("Сумма, долл. США", "1000,00", ("1000", "USD")),
+        ("Сумма;Код ОКВ", "1000;840", ("1000", "USD")),
+        ("Сумма, CHF", "1000", ("1000", "CHF")),
+        ("Сумма, руб. x1000", "2", ("2000", "RUB")),
         ("amount_usd", "1000", ("1000", "USD")),
         ("Сумма, руб.;Сумма, €", ";1000", ("1000", "EUR")),
         ("Сумма (руб., тыс.)", "1250,50", ("1250500", "RUB")),
@@ -66,6 +69,10 @@ def test_a_unit_or_a_currency_in_a_heading_counts(header, cells, meant):
         ("Сумма, руб. на начало дня", "1000", "column amount: is empty"),
         ("Сумма, %", "10", "it is a percentage"),
         ("Сумма;Плановая дата оплаты", "10;01.01.2024", "is it 'due'"),
+        ("Валюта;Валюта счета;Сумма в валюте счета", "RUB;USD;1000", "'USD' looks like the row's currency"),
+        ("Сумма;Номер счета", "1000;40701840900000000001", "looks like the row's currency, USD"),
+        ("Сумма;Примечание", "1000;счет в долларах США", "looks like the row's currency, USD"),
+        ("Сумма;Остаток на конец дня", "500;1000", "is it 'amount'"),
         ("Сумма;Валюта", "5;840-RUB", "names two currencies"),
     ],
 )
@@ -74,7 +81,9 @@ def test_what_a_heading_leaves_in_doubt_is_named(header, cells, doubt):
         cash(header, cells)
 
 
-@pytest.mark.parametrize("title", ["Единица измерения: тыс. руб.", "Остатки в долларах США"])
+@pytest.mark.parametrize(
+    "title", ["Единица измерения: тыс. руб.", "Остатки в долларах США", "Валюта счета: 840", "Единица измерения: 384"]
+)
 def test_a_unit_in_the_title_is_not_lost(title):
     with pytest.raises(BookError, match=title):
         holdings(f"{title}\nВид;Код;Сумма\nДеньги;счет;5", DATED)
@@ -145,9 +154,10 @@ def test_a_report_with_a_title_numbers_sections_totals_and_a_signature(save, nam
     assert holdings(save(*REPORT), name) == READ
 
 
-def test_the_name_and_the_title_must_agree_on_the_date():
+@pytest.mark.parametrize("title", ["Состав на 13.02.2026", "По состоянию на конец дня 13.02.2026"])
+def test_the_name_and_the_title_must_agree_on_the_date(title):
     with pytest.raises(BookError, match="named for 2026-02-16, but its title says 2026-02-13"):
-        holdings(as_text(["Состав на 13.02.2026"], *REPORT[3:]), DATED)
+        holdings(as_text([title], *REPORT[3:]), DATED)
 
 
 def test_dates_of_an_old_workbook_and_serial_ones():
@@ -167,10 +177,59 @@ def test_a_table_among_others(save):
 
 
 @pytest.mark.parametrize("is_above", [True, False])
-def test_another_table_that_lists_holdings_is_a_doubt(is_above):
-    debts = [[], ["Кредиторская задолженность"], ["Кому", "Сумма"], ["Аудитор", 100], []]
-    with pytest.raises(BookError, match="«Кредиторская задолженность» is not read"):
+@pytest.mark.parametrize("title", ["Кредиторская задолженность", "Обязательства", "Денежные средства у брокера"])
+def test_another_table_that_lists_holdings_is_a_doubt(is_above, title):
+    debts = [[], [title], ["Кому", "Сумма"], ["Аудитор", 100], []]
+    with pytest.raises(BookError, match=f"«{title}» is not read"):
         holdings(xlsx(*debts, *TABLE) if is_above else xlsx(*TABLE, *debts))
+
+
+def test_another_table_that_only_repeats_them_is_none():
+    assert holdings(xlsx(*TABLE, [], ["Денежные средства"], ["Банк", "Остаток"], ["Сбер", 1250000.55])) == MEANT
+
+
+def by_sections(*rows):
+    return [row[3] for row in holdings("\n".join(["Наименование;Сумма", "Денежные средства", *rows]), DATED)]
+
+
+@pytest.mark.parametrize(
+    "last", ["Денежные средства, всего;15", "Подытог;15", "СЧА;12", "Страница 1 из 1", "Главбух ____"]
+)
+def test_under_a_section_a_total_or_a_footer_is_no_holding(last):
+    assert by_sections("Сбербанк;10", "ВТБ;5", last) == [10, 5]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [("Сбербанк;15", "счет 1;10", "счет 2;5"), ("Счет;15", "в том числе заблокировано;4"), ("Доллар США;15",),
+     ("Дебиторская задолженность", "НКД;5")],
+)  # fmt: skip
+def test_under_a_section_what_may_be_counted_twice_or_be_foreign_is_refused(rows):
+    with pytest.raises(BookError, match=r"total|currency|accrued"):
+        by_sections(*rows)
+
+
+@pytest.mark.parametrize("upper", [";;;В рублях;В валюте счета", ";;;На начало дня;На конец дня"])
+def test_the_upper_row_of_a_header_counts(upper):
+    rows = holdings(f"{upper}\nВид;Код;Валюта;Сумма;Остаток\nденьги;счет;USD;77194,40;1000,00", DATED)
+    assert rows == [("cash", "счет", None, 1000, "USD")]
+
+
+def test_a_currency_that_is_merged_down_two_rows():
+    workbook, output = Workbook(), io.BytesIO()
+    for row in (["Вид", "Код", "Сумма", "Валюта"], ["деньги", "a", 1, "USD"], ["деньги", "b", 2]):
+        workbook.active.append(row)
+    workbook.active.merge_cells("D2:D3")
+    workbook.save(output)
+    assert [row[4] for row in holdings(output.getvalue(), DATED)] == ["USD", "USD"]
+
+
+def test_one_name_at_two_banks_a_bonds_own_terms_and_a_metal_in_kilograms():
+    header = "Вид;Наименование;Банк;Количество;Сумма;Дата погашения;Ед. изм."
+    rows = f"{header}\nденьги;Счет;Сбер;;100\nденьги;Счет;ВТБ;;100\nОФЗ;{BOND};;1;;01.01.2027;шт"
+    assert len(holdings(rows, DATED)) == 3
+    with pytest.raises(BookError, match="'кг' looks like the unit"):
+        holdings(f"{header}\nметалл;золото;;10;;;кг", DATED)
 
 
 def test_a_table_to_each_kind():

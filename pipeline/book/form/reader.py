@@ -13,6 +13,7 @@ from pipeline.book.form.rows import Row
 from pipeline.book.form.summary import CURRENT_DATE, Summary
 from pipeline.book.form.sums import wrong_sums
 from pipeline.book.grid import OLD_EXCEL
+from pipeline.book.headings import says_thousands
 from pipeline.errors import BookError
 from pipeline.records.form import Form, Item, Section
 from pipeline.workbooks import MAX_INFLATED_MB, UnreadableWorkbook, read_sheets
@@ -60,6 +61,8 @@ def form_in(sheets: Sheets, name: str) -> Form | None:
     words = {vocabulary.word(text) for text in (*sheets, *texts)}
     if not all(any(re.search(sign, word) for word in words) for sign in (FORM_NAME, CURRENT_DATE)):
         return None
+    if scaled := min(filter(says_thousands, texts), default=None):
+        raise BookError(f"{name}: it says «{cells.clean(scaled)}», but the form's figures must be in whole units")
     commas = cells.CommaUse.of(filter(None, map(cells.clean, texts)), ",")
     reader = _FormReader()
     for title, raw_rows in sheets.items():
