@@ -228,17 +228,16 @@ def test_the_clock_an_outage_and_a_closed_terminal(tmp_path):
         desk.edit("funds/f/fund.toml", "formed", "unit_price_places = 4\nformed")
         del mail[:]
         with up(desk, "", mail_settings | at_moscow_time("2026-02-14T01:00")) as (process, api):
-            assert set(api.final_states(3).values()) == {
-                "success"
-            }  # Airflow fires the first and the last that it missed
+            # Airflow fires the first and the last run that it missed. Their NAVs rest on the two that are now stale.
+            assert "failed" in api.final_states(4).values()
             api.final_states(3, "closing_quotes")
             tries = api.get("dags/~/dagRuns/~/taskInstances")["task_instances"]
             assert {task["try_number"] for task in tries if not task["task_id"].startswith("wait")} <= {0, 1}
-            eventually(lambda: len(mail) > 1, seconds=60)
+            eventually(lambda: len(mail) > 2, seconds=60)
             assert {alert["From"] for alert in mail} == {"nav@example.org"}
-            assert sorted(alert["Subject"].partition(" were not")[0] for alert in mail) == [
-                f"fairnav: capture failed: The closing quotes of 2026-02-{day}" for day in (11, 13)
-            ]
+            subjects = sorted(alert["Subject"].partition(" were not")[0] for alert in mail)
+            assert subjects[:2] == [f"fairnav: capture failed: The closing quotes of 2026-02-{day}" for day in (11, 13)]
+            assert all(subject.endswith("published, but stale") for subject in subjects[2:])
 
             def schedulers():
                 return {pid for pid, command in processes_of(home).items() if "airflow scheduler" in command}
