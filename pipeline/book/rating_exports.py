@@ -77,7 +77,7 @@ def read_ratings(content: bytes, name: str, dialect: Dialect, reading: Reading) 
     sole_agency = agencies.pop() if len(agencies) == 1 else None
     rows: list[RatingRow | Doubt] = []
     for line in of_credit:
-        if subjects := _subjects(line):
+        if subjects := list(filter(None, _subjects(line))):
             rows += _rows_of(line, subjects, sole_agency)
         elif line.errors and not line.values:  # its cells are out of place, so it could be about anything
             raise BookError(*line.problems())
