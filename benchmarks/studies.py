@@ -1,6 +1,5 @@
 """`make studies`: the measured accuracy of docs/accuracy.md. It needs the recorded market that the tests use."""
 
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, suppress
 from datetime import date
@@ -9,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from benchmarks import census, controls
+from benchmarks import census, centre_trials, controls
+from benchmarks.centre_trials import table_row
+from benchmarks.docs_tables import written_to_docs
 from benchmarks.rig import run_chosen
-from pipeline.centre import cascade
 from pipeline.centre.market_prices import market_price
-from pipeline.centre.models import Models
 from pipeline.centre.parameters import Parameters
-from pipeline.centre.state import State
+from pipeline.centre.scale import FEDERAL
 from pipeline.errors import Unavailable
 from pipeline.records import market as data
 from pipeline.records.tables.securities import CouponKind
@@ -23,6 +22,13 @@ from pipeline.rules.engine import Pricer
 from tests.support import centre_markets, recorded, replay
 
 QUOTED_DAY, FEDERAL_DAY = date(2026, 2, 16), date(2026, 3, 17)
+RATING_BANDS = {
+    "AAA to AA−": (1, 4),
+    "A+ to A−": (5, 7),
+    "BBB+ to BBB−": (8, 10),
+    "BB+ and below": (11, 19),
+    "unrated": (0, 0),
+}
 SEEDS = range(20)
 
 
@@ -31,7 +37,7 @@ def recorded_server() -> Any:
     return replay.start(ExitStack())
 
 
-def recorded_pricer(on: date, files: dict[str, str] | None = None) -> Pricer:
+def recorded_pricer(on: date, files: dict[str, Any] | None = None) -> Pricer:
     recorded_server().set(today=str(on))
     pricer: Pricer = recorded.RecordedFeed(recorded_server().url).pricer(on, files=files)
     return pricer
@@ -102,35 +108,42 @@ def floaters_and_linkers() -> Iterator[str]:
     yield f"floating, with the curve as a simple rate: {spread_of(errors)}"
 
 
+@written_to_docs
 def centre_on_the_real_market() -> Iterator[str]:
-    pricer = recorded_pricer(QUOTED_DAY, {"ratings.csv": centre_markets.recorded_ratings()})
-    market, parameters = centre_markets.RecordedDay(pricer), Parameters()
-    mids, prices = market.tight_mids, market.prices()
-    yield f"of {len(mids)} tightly quoted: {spread_of([float(prices[s].price) - mids[s] for s in mids if s in prices])}"
-
-    observed = cascade.observations_of(market.members, cascade.quoted_corridors(market.quotes, parameters), parameters)
-    left_out, methods, covered = {}, Counter[int](), []
-    for member in (each for each in market.members if each.secid in mids):
-        # Only the bonds that share a curve with it can move its price.
-        names = set(member.curve_names.values())
-        others = {
-            other: each
-            for other, each in observed.items()
-            if other is not member and names & set(other.curve_names.values())
-        }
-        with suppress(Unavailable):
-            spread = Models(State(), others, market.indices, QUOTED_DAY, parameters).spread(member, 0)
-            price, low, high = (member.instrument.clean_price(z) for z in (spread.z, spread.upper, spread.lower))
-            left_out[member.secid] = price - mids[member.secid]
-            covered.append(low <= mids[member.secid] <= high)
-            methods[spread.method] += 1
-    yield f"own quote left out: {spread_of(list(left_out.values()))}"
-    yield f"  by method {dict(methods)}; the corridor holds the mid for {np.mean(covered):.0%}"
-    discounted = {secid: price - mids[secid] for secid in left_out if (price := model_price(pricer, secid))}
-    yield f"rating-group DCF: {spread_of(list(discounted.values()))}"
-    yield f"own quote left out, the same bonds: {spread_of([left_out[secid] for secid in discounted])}"
+    pricer = recorded_pricer(QUOTED_DAY, centre_markets.recorded_ratings())
+    market = centre_trials.market_of(centre_markets.RecordedDay(pricer))
+    quoted = [member for member in market.members if member.secid in market.true_prices]
+    trials = centre_trials.left_out(market, centre_trials.pooled(market, Parameters()), quoted)
+    yield centre_trials.HEADER
+    for half, is_for_tuning in (("Held-out half", False), ("Tuning half", True)):
+        own = [trial for trial in trials if centre_trials.is_for_tuning(trial.member) == is_for_tuning]
+        members = [trial.member for trial in own]
+        yield table_row(f"**{half}: the centre**", own)
+        yield table_row("the weighted median", centre_trials.left_out(market, centre_trials.baseline, members))
+        yield table_row('`model = "text"`', centre_trials.left_out(market, centre_trials.as_the_text(market), members))
+    yield table_row("**Both halves: the centre**", trials)
+    for band, (best, worst) in RATING_BANDS.items():
+        own = [
+            trial for trial in trials if trial.member.sector != FEDERAL and best <= (trial.member.step or 0) <= worst
+        ]
+        yield table_row(band, own)
+    yield table_row("OFZ", [trial for trial in trials if trial.member.sector == FEDERAL])
 
 
+@written_to_docs
+def centre_from_day_to_day() -> Iterator[str]:
+    recorded_server().set(today="2026-04-01")
+    feed = recorded.RecordedFeed(recorded_server().url, has_quotes=False)
+    days = replay.tape()["history"]["bonds"]["days"]
+    secids = sorted(secid for secid in replay.tape()["securities"] if secid.startswith("SU26"))
+    yield centre_trials.HEADER
+    for first, last in (("2021-10-01", "2021-12-30"), ("2026-02-16", "2026-03-31")):
+        pricers = (feed.pricer(date.fromisoformat(day)) for day in sorted(days) if first <= day <= last)
+        for name, trials in centre_trials.next_days(pricers, secids, Parameters()).items():
+            yield table_row(f"{first} to {last}: {name}", trials)
+
+
+@written_to_docs
 def centre_on_simulated_markets() -> Iterator[str]:
     inside, true_inside, planted_dropped, honest_dropped = [], [], [], []
     for seed in SEEDS:
@@ -140,8 +153,9 @@ def centre_on_simulated_markets() -> Iterator[str]:
             true_inside.append(found.price.low <= true_price <= found.price.high)
             planted_dropped += [at in found.dropped for at in planted]
             honest_dropped += [at in found.dropped for at in honest]
-    yield f"method 1 drops {np.mean(planted_dropped):.1%} of planted trades and {np.mean(honest_dropped):.1%} of others"
-    yield f"its corridor holds {np.mean(inside):.1%} of honest trades, and {np.mean(true_inside):.1%} of true prices"
+    yield "| On simulated markets | Share |\n|---|---|"
+    yield f"| Method 1 drops planted; honest trades | {np.mean(planted_dropped):.1%}; {np.mean(honest_dropped):.1%} |"
+    yield f"| Its corridor holds an honest trade; the true price | {np.mean(inside):.1%}; {np.mean(true_inside):.1%} |"
 
     draws, errors_bp, curve_inside, bond_inside = np.random.default_rng(0), [], [], []
     for seed in SEEDS:
@@ -151,15 +165,17 @@ def centre_on_simulated_markets() -> Iterator[str]:
                 errors_bp.append(abs(middle - true_z) * 1e4)
                 curve_inside.append(lower <= true_z <= upper)
                 bond_inside.append(lower <= true_z + draws.normal(0, centre_markets.SPREAD_NOISE) <= upper)
-    yield f"method 2 is off the true curve by a median of {np.median(errors_bp):.1f} bp"
-    yield f"its corridor holds {np.mean(bond_inside):.1%} of unseen bonds, {np.mean(curve_inside):.1%} of true curves"
+    yield f"| 4.7's bounds hold a bond; the curve | {np.mean(bond_inside):.1%}; {np.mean(curve_inside):.1%} |"
+    yield f"| The median error of the text's curve | {np.median(errors_bp):.1f} bp |"
 
 
+@written_to_docs
 def centre_on_real_tapes() -> Iterator[str]:
+    yield "| Bond | Trades | Dropped | Price and corridor |\n|---|---|---|---|"
     for secid, tape in centre_markets.recorded_tapes().items():
         found = market_price(tape, [], QUOTED_DAY, Parameters())
         outcome = "{:.3f} in {:.3f} to {:.3f}".format(*found.price[:3]) if found.price else found.reason
-        yield f"{secid}: {len(tape.prices)} trades, {len(found.dropped)} dropped: {outcome}"
+        yield f"| {secid} | {len(tape.prices)} | {len(found.dropped)} | {outcome} |"
 
 
 if __name__ == "__main__":
@@ -170,6 +186,7 @@ if __name__ == "__main__":
             controls_on_a_good_fund,
             floaters_and_linkers,
             centre_on_the_real_market,
+            centre_from_day_to_day,
             centre_on_simulated_markets,
             centre_on_real_tapes,
         ]

@@ -3,28 +3,30 @@
 import json
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from datetime import date
+from functools import partial
 from statistics import fmean
 from typing import NamedTuple
-
-import numpy as np
 
 from pipeline.centre import scale
 from pipeline.centre.indices import IndexSpreads
 from pipeline.centre.market_prices import Filtered, Tape, TradeDay, market_price
-from pipeline.centre.models import Member, Models, ModelSpread
+from pipeline.centre.members import Member, ModelSpread
+from pipeline.centre.models import Models
 from pipeline.centre.parameters import Parameters
+from pipeline.centre.pooled import PooledModel
 from pipeline.centre.pricing import instrument_of, refusal, z_spreads
-from pipeline.centre.spread_curves import BP, NAMES, Observation
+from pipeline.centre.spread_curves import BP, Observation
 from pipeline.centre.state import State
-from pipeline.errors import Unavailable
+from pipeline.errors import SourceDown, Unavailable
 from pipeline.instruments.bond import Bond
 from pipeline.instruments.security import Security
-from pipeline.market.credit import ratings_by_role
+from pipeline.market.credit import is_rated_in_default, ratings_by_role
 from pipeline.market.view import Market
 from pipeline.maths.rounding import round_float
 from pipeline.records.market import CentrePrice
+from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.securities import Industry, IssuerType
 
 # The industry of an issuer for which the book gives none.
@@ -41,6 +43,7 @@ class Corridor(NamedTuple):
     price: float
     low: float
     high: float
+    is_of_trades: bool = False  # by method 1, whose range is that of single trades and not of the price
 
 
 class Observations(NamedTuple):
@@ -49,6 +52,7 @@ class Observations(NamedTuple):
     tapes: Mapping[str, Tape]
     quotes: Mapping[str, tuple[float, float]]  # bid and offer
     history: Mapping[str, Sequence[TradeDay]]
+    results: Mapping[str, tuple[float, float, float]] = {}  # the published average, low and high
 
 
 class CentreDay(NamedTuple):
@@ -79,6 +83,8 @@ def members_of(
             if why := refusal(security):
                 raise Unavailable(why)
             members.append(_member(market, security, industries, parameters))
+        except SourceDown:  # no verdict on the bond, and not to be stored as one
+            raise
         except Unavailable as error:
             refused[security.secid] = error.cause
     return members, refused
@@ -94,8 +100,12 @@ def _member(market: Market, security: Security, industries: Mapping[str, Industr
     _, *issuer_and_guarantors = by_role
     step = scale.BEST if security.is_federal else scale.rating_step(by_role)
     issuer_step = scale.BEST if security.is_federal else scale.rating_step(issuer_and_guarantors)
-    if step == scale.DEFAULTED:
+    if step == scale.DEFAULTED or any(
+        is_rated_in_default(market.book, ids, market.on) for ids in (security.ids, security.issuer_ids)
+    ):
         raise Unavailable("it is rated as in default")
+    if market.book.judgement(security.all_ids, market.on, Judgement.IMPAIRED, Judgement.LICENCE_REVOKED):
+        raise Unavailable("it is judged impaired")
     issuer = _issuer_of(security)
     has_extra_risk = (
         (security.subordinated and parameters.subordinated_is_extra_risk)
@@ -110,6 +120,7 @@ def _member(market: Market, security: Security, industries: Mapping[str, Industr
         step,
         issuer_step,
         has_extra_risk,
+        is_issue_rated=bool(by_role[0]),
     )
 
 
@@ -120,6 +131,19 @@ def quoted_corridors(quotes: Mapping[str, tuple[float, float]], parameters: Para
         for secid, (bid, offer) in quotes.items()
         if 100 * (offer - bid) <= parameters.max_quote_spread_pct * bid
     }
+
+
+def market_corridors(evidence: Observations, parameters: Parameters) -> dict[str, Corridor]:
+    """From the closing quotes or from the day's published results, whichever is narrower."""
+    corridors = quoted_corridors(evidence.quotes, parameters)
+    for secid, (average, low, high) in evidence.results.items():
+        # A single trade has no range, and says no more than a fair quote does.
+        reach = max((high - low) / 2, parameters.least_results_reach)
+        if 200 * reach <= parameters.max_quote_spread_pct * average:
+            quoted = corridors.get(secid)
+            if quoted is None or 2 * reach < quoted.high - quoted.low:
+                corridors[secid] = Corridor(average, average - reach, average + reach)
+    return corridors
 
 
 def observations_of(
@@ -137,8 +161,9 @@ def observations_of(
     for member, z, upper, lower in zip(members, middle_spreads, upper_spreads, lower_spreads, strict=True):
         if math.isfinite(z + upper + lower):
             noise_from_price = parameters.price_noise / member.instrument.sensitivity(z)
-            noise = math.hypot((upper - lower) / 2, noise_from_price, parameters.spread_noise_bp * BP)
-            observations[member] = Observation(member.instrument.term_years, z, upper, lower, noise)
+            error = 0 if corridors[member.secid].is_of_trades else (upper - lower) / 2
+            noise = math.hypot(error, noise_from_price, parameters.spread_noise_bp * BP)
+            observations[member] = Observation(member.instrument.term_years, z, upper, lower, noise, error)
     return observations
 
 
@@ -159,13 +184,19 @@ def price_day(
         for member in members
         if member.secid in evidence.tapes
     }
-    corridors = quoted_corridors(evidence.quotes, parameters)
+    corridors = market_corridors(evidence, parameters)
     for secid, result in filtered.items():
         if result.price:  # a price from trades comes before one from quotes
-            corridors[secid] = Corridor(result.price.price, result.price.low, result.price.high)
+            corridors[secid] = Corridor(result.price.price, result.price.low, result.price.high, is_of_trades=True)
     observed = observations_of(members, corridors, parameters)
-    models = Models(before, observed, indices, on, parameters)
-    market_correction = _market_correction(members, models)
+    model: Models | PooledModel
+    spread_of: Callable[[Member], ModelSpread]
+    if parameters.model == "text":
+        model = Models(before, observed, indices, on, parameters)
+        spread_of = partial(model.spread, market_correction=_market_correction(members, model))
+    else:
+        model = PooledModel(before, members, observed, indices, on, parameters)
+        spread_of = model.spread
 
     prices = []
     for member in members:
@@ -173,19 +204,20 @@ def price_day(
         working = _trade_working(evidence.tapes[member.secid], trades) if trades else {}
         working |= {"rating step": member.step, "term, years": round(member.instrument.term_years, 4)}
         if trades and trades.price and member in observed:
-            models.note_market_price(member, observed[member].z)
+            if isinstance(model, Models):
+                model.note_market_price(member, observed[member].z)
             prices.append(_centre_price(member, 1, corridors[member.secid], observed[member].z, working))
             continue
         try:
-            spread = models.spread(member, market_correction)
+            spread = spread_of(member)
         except Unavailable as error:
             prices.append(CentrePrice(member.secid, refusal=error.cause))
             continue
         price_at = member.instrument.clean_price
         corridor = Corridor(price_at(spread.z), low=price_at(spread.upper), high=price_at(spread.lower))
-        working |= {"own bid and offer": evidence.quotes.get(member.secid), **_curve_working(spread)}
+        working |= {"own bid and offer": evidence.quotes.get(member.secid), "curve": spread.curve_name, **spread.notes}
         prices.append(_centre_price(member, spread.method, corridor, spread.z, working))
-    return CentreDay(prices, models.state, {secid: result.summary for secid, result in filtered.items()})
+    return CentreDay(prices, model.state, {secid: result.summary for secid, result in filtered.items()})
 
 
 def _market_correction(members: Sequence[Member], models: Models) -> float:
@@ -199,9 +231,9 @@ def _centre_price(
     member: Member, method: int, corridor: Corridor, z: float, working: Mapping[str, object]
 ) -> CentrePrice:
     # A curve fitted to one short bond in distress can run wild at a longer term.
-    if not all(0 < price < 10_000 for price in corridor):
+    if not all(0 < price < 10_000 for price in corridor[:3]):
         return CentrePrice(member.secid, refusal="its curve gives no possible price")
-    price, low, high = (round_float(figure, 4) for figure in corridor)
+    price, low, high = (round_float(figure, 4) for figure in corridor[:3])
     z_spread_bp = round_float(z / BP, 1)
     return CentrePrice(
         member.secid, method, price, low, high, z_spread_bp, None, json.dumps(working, default=str, ensure_ascii=False)
@@ -225,8 +257,3 @@ def _trade_working(tape: Tape, filtered: Filtered) -> dict[str, object]:
             (float(tape.prices[index]), int(tape.volumes[index]), why) for index, why in filtered.dropped.items()
         ],
     }
-
-
-def _curve_working(spread: ModelSpread) -> dict[str, object]:
-    state = dict(zip(NAMES, np.round(spread.curves.middle.state, 6).tolist(), strict=True))
-    return {"curve": spread.curve_name, "curve parameters": state, **spread.notes}

@@ -186,7 +186,9 @@ def market_price(tape: Tape, history: Sequence[TradeDay], on: date, parameters: 
         why = max(outside, key=lambda test: outside[test].max())
         if outside[why].max() <= 0:
             reach = density.quantile(CORRIDOR_LEVEL, 0, sigma, flat)
-            found = MarketPrice(centre, centre - reach, centre + reach, alpha, sigma)
+            # 2.2 and 3.1. The centre serves the filter only: a whole range of them can fit, and one odd lot moves it.
+            price = float(np.median(prices))
+            found = MarketPrice(price, price - reach, price + reach, alpha, sigma)
             return Filtered(found, "", dropped, _summary(on, prices, tape.volumes[kept], centre, True, min_sigma))
         furthest = int(np.argmax(outside[why]))  # 3.12: one at a time
         dropped[int(kept[furthest])] = why

@@ -1,66 +1,22 @@
-"""Methods 2 and 3 (chapters 4 and 5): a bond's z-spread from its issuer's curve, its peers' or an index."""
+"""Methods 2 and 3 as the text has them: a bond's z-spread from its issuer's curve, its peers' or an index."""
 
 import math
 from collections import defaultdict
 from collections.abc import Mapping
-from dataclasses import dataclass
 from datetime import date
 from statistics import NormalDist, fmean, median
-from typing import NamedTuple
 
 from pipeline.centre import scale
 from pipeline.centre.indices import IndexSpreads
+from pipeline.centre.members import INDEX, INDUSTRY, ISSUER, METHODS, SECTOR, Member, ModelSpread
 from pipeline.centre.parameters import Parameters
-from pipeline.centre.pricing import Instrument
-from pipeline.centre.spread_curves import BP, Curves, Observation, advanced
+from pipeline.centre.spread_curves import BP, NAMES, Observation, advanced
 from pipeline.centre.state import Correction, IssuerSpread, LastPrice, State
 from pipeline.errors import Unavailable
 from pipeline.maths.dates import add_months
 
-ISSUER, INDUSTRY, SECTOR, INDEX = "issuer", "industry", "sector", "index"
-METHODS = {ISSUER: 2, INDUSTRY: 2, SECTOR: 3, INDEX: 3}
 BLEND_FROM_DAYS, BLEND_TO_DAYS = 14, 30
 BOUND_SIGMAS = NormalDist().inv_cdf(0.975)
-
-
-@dataclass(frozen=True, eq=False)
-class Member:
-    """A bond that the method covers, with the issuer, sector, industry and rating steps that choose its curves."""
-
-    instrument: Instrument
-    issuer: str
-    sector: str
-    industry: str | None
-    step: int | None
-    issuer_step: int | None
-    has_extra_risk: bool
-
-    @property
-    def secid(self) -> str:
-        return self.instrument.security.secid
-
-    @property
-    def curve_names(self) -> dict[str, str]:
-        """The names of its curves by kind, best first. A bond with extra risk takes those of its issuer's rating."""
-        step = (self.issuer_step or self.step) if self.has_extra_risk else self.step
-        names = {ISSUER: f"issuer {self.issuer}"}
-        if step and self.industry:
-            names[INDUSTRY] = f"industry {self.industry}, step {step}"
-        if step:
-            names[SECTOR] = f"sector {self.sector}, step {step}"
-        return names
-
-
-class ModelSpread(NamedTuple):
-    """A z-spread by method 2 or 3 with its bounds, the curve that it came from, and notes for `fairnav explain`."""
-
-    method: int
-    z: float
-    upper: float
-    lower: float
-    curve_name: str
-    curves: Curves
-    notes: dict[str, object]
 
 
 def blended(curve_z: float, carried_z: float, days_since_price: int) -> float:
@@ -82,6 +38,7 @@ class Models:
         parameters: Parameters,
     ) -> None:
         self.state = before.copy()
+        self.state.anchors.clear()  # they are the other model's, and would go stale unmoved
         self._before = before
         self._indices = indices
         self._on = on
@@ -100,6 +57,9 @@ class Models:
             self.state.curves[name] = advanced(before.curves.get(name), observations, on, parameters)
         self._smooth_issuer_spreads(ordinary)
         self._update_corrections(riskier)
+        for member, observation in observed.items():
+            # With no curves beside it: the peers' curve will move just because this bond has left it.
+            self.state.last_quotes[member.secid] = LastPrice(on, observation.z, {})
 
     def _todays_curves(self, member: Member) -> dict[str, str]:
         """Those of the bond's curves that have an observation today."""
@@ -133,6 +93,8 @@ class Models:
         """
         if known := self.state.corrections.get(member.secid):
             return known.total / known.days
+        if member.is_issue_rated and member.step == member.issuer_step:
+            return 0
         if member.step != member.issuer_step and member.step in self._median_z and member.issuer_step in self._median_z:
             return self._median_z[member.step] - self._median_z[member.issuer_step]
         return None
@@ -159,12 +121,17 @@ class Models:
             correction = market_correction if own is None else own  # 6.7.3
             z += correction
             notes["correction for extra risk, bp"] = round(correction / BP, 1)
-        if last := self._before.last_prices.get(member.secid):
+        last = self._before.last_prices.get(member.secid)
+        if kind in (INDUSTRY, SECTOR):  # a day without quotes must not turn a weak issuer into an average one
+            last = self._before.last_quotes.get(member.secid, last)
+        if last:
             # The last market spread is carried forward by as much as the same curve has moved since then.
             # An index curve continues the issuer's curve, so its move is counted from that one.
             curve_z_then = last.curves.get(member.curve_names[ISSUER] if kind == INDEX else name, curve_z)
             z = blended(z, last.z + curve_z - curve_z_then, (self._on - last.day).days)
-            notes["last method 1 price of"] = last.day
+            notes["last observed on"] = last.day
+        fitted = self.state.curves[name].middle.state
+        notes["curve parameters"] = {each: round(float(value), 6) for each, value in zip(NAMES, fitted, strict=True)}
         # The bounds keep their distance from the curve when the bond's own spread stands off it (assumed).
         return ModelSpread(
             METHODS[kind],
@@ -172,7 +139,6 @@ class Models:
             z + max(upper - curve_z, 0),
             z + min(lower - curve_z, 0),
             name,
-            self.state.curves[name],
             notes,
         )
 

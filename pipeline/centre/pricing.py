@@ -14,6 +14,7 @@ from pipeline.centre.parameters import Parameters
 from pipeline.errors import CannotModel
 from pipeline.instruments.bond import Bond, Horizon
 from pipeline.instruments.bond_flows import project
+from pipeline.instruments.notes import is_note
 from pipeline.instruments.security import Security
 from pipeline.market.curve import Curve
 from pipeline.maths.dates import DAYS_IN_YEAR, add_months
@@ -134,6 +135,10 @@ def instrument_of(bond: Bond, curve: Curve, parameters: Parameters) -> Instrumen
     forecast = _NoForecast(parameters.unpaid_days_before_put)
     if bond.is_floating:
         raise CannotModel("its payments are floating")
+    if is_note(bond, Decimal(str(parameters.token_coupon_pct))):
+        raise CannotModel("its token coupon or its name marks an investment note, whose payments are not known")
+    if bond.is_on_default_board:
+        raise CannotModel("it is in default")
     offers = [
         Horizon(day, price, kind)
         for kind in (EventKind.PUT, EventKind.CALL)
@@ -147,6 +152,12 @@ def instrument_of(bond: Bond, curve: Curve, parameters: Parameters) -> Instrumen
         years = np.array(days) / DAYS_IN_YEAR
         percent_of_face = np.array(amounts, dtype=float) * 100 / float(bond.face)
         return years, percent_of_face * np.exp(-curve.continuous_rates(years) * years)
+
+    # 1.1 wants every payment known. A perpetual's are, up to its first option.
+    known_until = min(horizon.day for horizon in (end, *offers))
+    unset = [coupon for coupon in bond.coupons if coupon.end > bond.on and not coupon.is_set]
+    if any(forecast.pays_at_put((known_until - coupon.start).days) or coupon.end <= known_until for coupon in unset):
+        raise CannotModel("not all of its coupons are set")
 
     flows = project(bond, end, forecast, Evidence())
     own_flows = {flow.day: flow.amount for flow in flows.flows}

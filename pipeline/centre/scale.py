@@ -6,7 +6,7 @@ from pipeline.records.ratings import LETTERS, RANK, Scale
 from pipeline.records.tables.credit import RatingRow
 from pipeline.records.tables.securities import IssuerType
 
-BEST, DEFAULTED = 1, 20
+BEST, FIRST_SPECULATIVE, DEFAULTED = 1, 11, 20  # the middle one is BB+
 DURATION_BANDS = UNDER_A_YEAR, ONE_TO_THREE_YEARS, OVER_THREE_YEARS = range(3)
 NATIONAL_STEPS = {letters: step for step, letters in enumerate(LETTERS[:16], 1)}
 NATIONAL_STEPS |= {"CCC+": 17, "CCC": 17, "CCC-": 17, "CC": 18, "C": 19}
@@ -14,7 +14,8 @@ NATIONAL_STEPS |= {"CCC+": 17, "CCC": 17, "CCC-": 17, "CC": 18, "C": 19}
 INTERNATIONAL_STEPS = dict.fromkeys(LETTERS[: RANK["BBB-"] + 1], 1) | {"BB+": 2, "BB": 4, "BB-": 6, "B+": 8, "B": 10}
 INTERNATIONAL_STEPS |= {"B-": 12, "CCC+": 14, "CCC": 16, "CCC-": 17, "CC": 18, "C": 19}
 
-SECTORS = {IssuerType.FEDERAL: "federal", IssuerType.MUNICIPAL: "municipal"}
+FEDERAL = "federal"
+SECTORS = {IssuerType.FEDERAL: FEDERAL, IssuerType.MUNICIPAL: "municipal"}
 CORPORATE = "corporate"
 # By sector and the last step of a band: the indices for under a year, 1 to 3 years and longer. Of two, the higher
 # spread counts. The text's RUCBTAA3YNS and RUCBTAA5YNS lack the R of the exchange's tickers.

@@ -10,7 +10,7 @@ from pipeline.centre.parameters import Parameters
 from pipeline.maths.dates import DAYS_IN_YEAR
 from pipeline.maths.discounting import Floats
 
-BP = 1e-4
+BP, PERCENT = 1e-4, 1e-2
 # A linearised step can throw a time scale anywhere, and the curve needs both positive.
 SCALE_LIMITS_YEARS = (0.1, 30.0)
 NAMES = ("l", "s", "c", "h", "lambda", "eta")
@@ -25,6 +25,7 @@ class Observation(NamedTuple):
     upper: float
     lower: float
     noise: float
+    error: float = 0  # how far the true spread of this bond may be, as half a range
 
 
 class Filter(NamedTuple):
@@ -38,7 +39,7 @@ class Filter(NamedTuple):
         return float(spread)
 
 
-def _loadings(terms_years: Floats, scale_years: float) -> tuple[Floats, Floats, Floats, Floats]:
+def loadings(terms_years: Floats, scale_years: float) -> tuple[Floats, Floats, Floats, Floats]:
     """The slope and hump loadings, and the derivative of each by the time scale."""
     x = np.maximum(terms_years, 1e-9) / scale_years
     decay, slope = np.exp(-x), -np.expm1(-x) / x
@@ -49,8 +50,8 @@ def _loadings(terms_years: Floats, scale_years: float) -> tuple[Floats, Floats, 
 def spreads_and_jacobian(state: Floats, terms_years: Floats) -> tuple[Floats, Floats]:
     """The curve's z-spreads at the terms, and their derivatives by its six parameters."""
     level, s, c, h, first_scale, eta = state
-    slope, hump, slope_by_scale, hump_by_scale = _loadings(terms_years, first_scale)
-    _, second_hump, _, second_by_scale = _loadings(terms_years, first_scale + eta)
+    slope, hump, slope_by_scale, hump_by_scale = loadings(terms_years, first_scale)
+    _, second_hump, _, second_by_scale = loadings(terms_years, first_scale + eta)
     by_eta = h * second_by_scale
     by_lambda = s * slope_by_scale + c * hump_by_scale + by_eta
     jacobian = np.column_stack([np.ones_like(slope), slope, hump, second_hump, by_lambda, by_eta])
@@ -78,7 +79,9 @@ def predicted(before: Filter, elapsed_years: float) -> Filter:
     """The filter's prediction step: the parameters stay, and their variance grows with the time that has passed."""
     first_scale, eta = before.state[TIME_SCALES]
     z_cov = np.abs(spreads(before.state, [elapsed_years, first_scale, eta])).max()
-    return Filter(before.state, before.covariance + elapsed_years * np.diag([*[z_cov] * 4, first_scale**2, eta**2]))
+    # Appendix 6 takes a spread for a variance, and names no unit. As a fraction it would wipe out all memory.
+    variance = (z_cov / PERCENT) * PERCENT**2
+    return Filter(before.state, before.covariance + elapsed_years * np.diag([*[variance] * 4, first_scale**2, eta**2]))
 
 
 def updated(prior: Filter, terms_years: Floats, observed: Floats, noises: Floats) -> Filter:
@@ -106,7 +109,7 @@ class Curves(NamedTuple):
 
 def advanced(before: Curves | None, observations: Sequence[Observation], on: date, parameters: Parameters) -> Curves:
     """The three curves moved on to a date and fitted to its observations. With no `before`, they start afresh."""
-    terms_years, middle, upper, lower, noises = np.array(observations).T
+    terms_years, middle, upper, lower, noises, _ = np.array(observations).T
     if before:
         elapsed_years = (on - before.day).days / DAYS_IN_YEAR
         priors = [predicted(curve, elapsed_years) for curve in (before.middle, before.upper, before.lower)]

@@ -11,7 +11,7 @@ from pipeline.centre.market_prices import TradeDay
 from pipeline.centre.spread_curves import Curves, Filter
 from pipeline.errors import FairnavError
 
-FORMAT = 1
+FORMAT = 2
 
 
 class LastPrice(NamedTuple):
@@ -20,6 +20,14 @@ class LastPrice(NamedTuple):
     day: date
     z: float
     curves: dict[str, float]
+
+
+class Anchor(NamedTuple):
+    """A bond's last observed z-spread, moved since with its issuer's or its peers'."""
+
+    day: date  # of the observation
+    z: float
+    error: float
 
 
 class IssuerSpread(NamedTuple):
@@ -48,9 +56,11 @@ class State:
     last_prices: dict[str, LastPrice] = field(default_factory=dict)
     issuer_spreads: dict[str, IssuerSpread] = field(default_factory=dict)
     corrections: dict[str, Correction] = field(default_factory=dict)
+    last_quotes: dict[str, LastPrice] = field(default_factory=dict)  # as `last_prices`, from quotes and results
+    anchors: dict[str, Anchor] = field(default_factory=dict)  # all that the pooled model carries
 
     def copy(self) -> "State":
-        return State(dict(self.curves), dict(self.last_prices), dict(self.issuer_spreads), dict(self.corrections))
+        return State(**{name: dict(records) for name, records in vars(self).items()})
 
     def to_bytes(self) -> bytes:
         return _dump(vars(self))
@@ -70,6 +80,12 @@ class State:
             state.issuer_spreads[issuer] = IssuerSpread(date.fromisoformat(day), step, z)
         for secid, (total, days) in stored["corrections"].items():
             state.corrections[secid] = Correction(total, days)
+        for secid, (day, z, curves) in stored.get("last_quotes", {}).items():
+            state.last_quotes[secid] = LastPrice(date.fromisoformat(day), z, curves)
+        # Format 1 has no anchors, so its method 1 spreads serve.
+        older = {secid: (day, z, 0) for secid, (day, z, _) in stored["last_prices"].items()}
+        for secid, (day, z, error) in stored.get("anchors", older).items():
+            state.anchors[secid] = Anchor(date.fromisoformat(day), z, error)
         return state
 
 

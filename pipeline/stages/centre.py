@@ -85,7 +85,7 @@ def price_market(job: Job, on: date) -> Sequence[CentrePrice]:
     quotes = centre_inputs.quotes_of(market, covered)
     log.info("Price centre %s: %d bonds, %d with trades, %d with quotes", on, len(members), len(tapes), len(quotes))
 
-    evidence = cascade.Observations(tapes, quotes, past.trade_days)
+    evidence = cascade.Observations(tapes, quotes, past.trade_days, centre_inputs.results_of(market, covered))
     day = cascade.price_day(members, evidence, past.state, IndexSpreads(market, on), on, parameters)
     rows = list(day.prices)
     for secid, refusal in refused.items():

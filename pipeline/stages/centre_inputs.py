@@ -85,7 +85,7 @@ def require_quotes_or_trades(job: Job, market: Market) -> None:
     if not (captured or supplied or job.request.without_quotes or job.request.stale_only):
         raise NotCaptured(
             f"Neither quotes nor trades were captured on {on}",
-            "With --without-quotes, the price centre uses the indices alone.",
+            "With --without-quotes, the price centre uses the day's published results.",
         )
 
 
@@ -106,3 +106,14 @@ def quotes_of(market: Market, securities: Sequence[Security]) -> dict[str, tuple
             if bid and offer:
                 quotes[security.secid] = float(bid), float(offer)
     return quotes
+
+
+def results_of(market: Market, securities: Sequence[Security]) -> dict[str, tuple[float, float, float]]:
+    """The published average, low and high of each bond that traded."""
+    results = {}
+    for security in securities:
+        with suppress(Unavailable):  # its row failed a check
+            row = market.bonds.main_board(market.on, security.secid)
+            if row and row.trades and row.average_price and row.low and row.high:
+                results[security.secid] = float(row.average_price), float(row.low), float(row.high)
+    return results

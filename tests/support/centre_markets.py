@@ -1,7 +1,5 @@
 """Markets on which the price centre's right answers are known: seeded simulations, and the recorded 2026-02-16."""
 
-import gzip
-import json
 from datetime import timedelta
 
 import numpy as np
@@ -12,6 +10,7 @@ from pipeline.centre.market_prices import Tape, market_price
 from pipeline.centre.parameters import Parameters
 from pipeline.centre.spread_curves import Observation, advanced
 from pipeline.centre.state import State
+from pipeline.stages.centre_inputs import results_of
 from tests.support import recorded
 from tests.support.replay import records, shared, tape
 from tests.support.world import ON
@@ -76,22 +75,13 @@ def recorded_tapes():
 
 
 def recorded_ratings():
-    """ratings.csv from the central bank's register of July 2026, dated back: no earlier copy is at hand."""
-    lines = {}
-    for name, subject in (("bonds", "isin"), ("issuers", "inn")):
-        register = json.loads(
-            gzip.decompress(shared(f"data/cbr/ratings/cbr_ratings_repository_{name}_2026-07.json.gz").read_bytes())
-        )
-        for row in (
-            row for each in register.values() for row in each.values() if isinstance(row, dict) and row[subject]
-        ):
-            agency = row["kraName"].replace('"', "")
-            lines[row[subject], agency] = f"2026-01-01,{row[subject]},{agency},{row['ratingValue']}"
-    return "\n".join(["date,id,agency,rating", *lines.values()])
+    """The central bank's register of March 2026, as files of a book. A rating counts from the day of its release."""
+    names = [f"cbr_ratings_repository_{name}_2026-03-05.json.gz" for name in ("bonds", "issuers")]
+    return {f"ratings/{name}": shared(f"data/cbr/ratings/{name}").read_bytes() for name in names}
 
 
 class RecordedDay:
-    """The price centre's first day, on closing quotes alone."""
+    """The price centre's first day, on closing quotes and published results."""
 
     def __init__(self, pricer):
         self.pricer = pricer
@@ -102,7 +92,8 @@ class RecordedDay:
         bonds = sorted(
             secid for secid in quotes.keys() & tape()["securities"].keys() if recorded.has_whole_schedule(secid)
         )
-        self.members, _ = cascade.members_of(pricer.market, map(pricer.securities.find, bonds), PARAMETERS)
+        self.members, self.refused = cascade.members_of(pricer.market, map(pricer.securities.find, bonds), PARAMETERS)
+        self.results = results_of(pricer.market, [member.instrument.security for member in self.members])
         self.indices = IndexSpreads(pricer.market, ON)
         plain = {secid: self.quotes[secid] for secid in recorded.plain_bonds() if secid in self.quotes}
         self.tight_mids = {
@@ -111,6 +102,6 @@ class RecordedDay:
 
     def prices(self):
         found = cascade.price_day(
-            self.members, cascade.Observations({}, self.quotes, {}), State(), self.indices, ON, PARAMETERS
+            self.members, cascade.Observations({}, self.quotes, {}, self.results), State(), self.indices, ON, PARAMETERS
         )
         return {row.secid: row for row in found.prices if row.price is not None}

@@ -36,7 +36,8 @@ class _Cards:
 
 
 class RecordedFeed:
-    def __init__(self, url):
+    def __init__(self, url, has_quotes=True):
+        self._has_quotes = has_quotes
         self._sources = Sources(
             Settings(moex_url=url, cbr_url=url, treasury_url=url, request_interval=0, retry_delay=0)
         )
@@ -57,14 +58,19 @@ class RecordedFeed:
     def _fetch(self, dataset, key):
         if dataset is data.CARDS and len(key) == 12 and key in tape()["securities"]:
             return data.Batch(0, moex_terms.card(_Cards(), key))
-        if dataset is data.BOND_QUOTES:
+        if dataset is data.BOND_QUOTES and self._has_quotes:
             return data.Batch(0, moex_live.snapshot(self._sources.client(dataset), "bonds").quotes)
         if lifetime_of(dataset).captured_only:
             raise NotCaptured(dataset.describe(key))
         return data.Batch(0, Fetcher(self._sources).download(dataset, key).rows)
 
     def pricer(self, on, rulebook="lider-2021", files=None, without_quotes=False):
-        reader = BookReader(ArchivedBook(SHIPPED_FILES | {name: text.encode() for name, text in (files or {}).items()}))
+        reader = BookReader(
+            ArchivedBook(
+                SHIPPED_FILES
+                | {name: text if isinstance(text, bytes) else text.encode() for name, text in (files or {}).items()}
+            )
+        )
         return Pricer(Market(self, reader.book, on), reader.rulebook(rulebook), without_quotes)
 
 

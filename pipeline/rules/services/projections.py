@@ -1,6 +1,5 @@
 """A bond's future payments and weighted term under a rulebook, worked out once for every step that discounts them."""
 
-from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -9,19 +8,17 @@ import numpy as np
 from pipeline.errors import CannotModel, Unavailable
 from pipeline.instruments.bond import Horizon
 from pipeline.instruments.bond_flows import project, weighted_term_years
+from pipeline.instruments.notes import is_note
 from pipeline.instruments.security import Security
 from pipeline.maths.dates import add_months
 from pipeline.maths.discounting import FlowArrays, Payments, yields_from_pv
 from pipeline.maths.rounding import HUNDRED, round_float
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained, Message
-from pipeline.records.tables.securities import CouponKind
 from pipeline.rules.services.forecasts import BondForecast
 from pipeline.rules.services.outlook import Outlook
 from pipeline.rules.services.securities import Securities
 
-# Sberbank's investment notes have it in their names.
-NOTE_MARK = "ИОС"
 MAY_BE_NOTE = Message(
     "may_be_note", "A bank's bond without coupons is taken for a discount bond. If it is a note, give an appraisal."
 )
@@ -53,20 +50,7 @@ class Projections:
         return Explained(horizon, evidence)
 
     def is_note(self, security: Security) -> bool:
-        """The exchange labels investment notes (инвестиционные облигации) as fixed. Their coupon or name tells."""
-        bond = self._securities.bond(security)
-        if security.coupon_kind is not CouponKind.FIXED or "coupon_kind" in security.stated or bond.book_schedule:
-            return False
-        if NOTE_MARK in security.name:
-            return True
-        end = bond.horizon.day if bond.horizon else date.max
-        # A coupon that is not set repeats the last one that is.
-        known = [coupon for coupon in bond.coupons if coupon.start < end and coupon.is_set]
-        counted = [coupon for coupon in known if coupon.end > bond.on] or known[-1:]
-        # A note may show a guaranteed income in its last coupon.
-        return bool(counted) and all(
-            bond.rate_pct_of(coupon) <= self._parameters.bonds.token_coupon_pct for coupon in counted[:-1] or counted
-        )
+        return is_note(self._securities.bond(security), self._parameters.bonds.token_coupon_pct)
 
     def of(self, security: Security) -> Explained[Projection]:
         """Raises CannotModel if the bond's terms do not say what it will pay."""
