@@ -128,6 +128,8 @@ def centre_on_the_real_market() -> Iterator[str]:
         ]
         yield table_row(band, own)
     yield table_row("OFZ", [trial for trial in trials if trial.member.sector == FEDERAL])
+    yield f"\nThe bands are of both halves. Of {len(market.true_prices)} such bonds, the method covers {len(quoted)}."
+    yield f"Without their own data, {len(quoted) - len(trials)} of those have no rating or peers, and are refused."
 
 
 @written_to_docs

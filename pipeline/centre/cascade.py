@@ -1,9 +1,9 @@
 """One day of the price centre: each bond by the first of the three methods that applies."""
 
 import json
-import math
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from functools import partial
 from statistics import fmean
@@ -14,10 +14,11 @@ from pipeline.centre.indices import IndexSpreads
 from pipeline.centre.market_prices import Filtered, Tape, TradeDay, market_price
 from pipeline.centre.members import Member, ModelSpread
 from pipeline.centre.models import Models
+from pipeline.centre.observing import Corridor, Observations, market_corridors, observations_of, weaker_corridor
 from pipeline.centre.parameters import Parameters
 from pipeline.centre.pooled import PooledModel
-from pipeline.centre.pricing import instrument_of, refusal, z_spreads
-from pipeline.centre.spread_curves import BP, Observation
+from pipeline.centre.pricing import IN_DEFAULT, instrument_of, refusal
+from pipeline.centre.spread_curves import BP
 from pipeline.centre.state import State
 from pipeline.errors import SourceDown, Unavailable
 from pipeline.instruments.bond import Bond
@@ -29,30 +30,14 @@ from pipeline.records.market import CentrePrice
 from pipeline.records.tables.judgements import Judgement
 from pipeline.records.tables.securities import Industry, IssuerType
 
+__all__ = ["CentreDay", "Corridor", "Observations", "market_corridors", "members_of", "observations_of", "price_day"]
+
 # The industry of an issuer for which the book gives none.
 INDUSTRY_BY_ISSUER_TYPE = {
     IssuerType.FEDERAL: Industry.STATE,
     IssuerType.MUNICIPAL: Industry.MUNICIPALITIES,
     IssuerType.BANK: Industry.BANKS,
 }
-
-
-class Corridor(NamedTuple):
-    """A clean price and the bounds of its 95% range."""
-
-    price: float
-    low: float
-    high: float
-    is_of_trades: bool = False  # by method 1, whose range is that of single trades and not of the price
-
-
-class Observations(NamedTuple):
-    """The day's trades and closing quotes, and the earlier days of trading, all by SECID."""
-
-    tapes: Mapping[str, Tape]
-    quotes: Mapping[str, tuple[float, float]]  # bid and offer
-    history: Mapping[str, Sequence[TradeDay]]
-    results: Mapping[str, tuple[float, float, float]] = {}  # the published average, low and high
 
 
 class CentreDay(NamedTuple):
@@ -87,7 +72,8 @@ def members_of(
             raise
         except Unavailable as error:
             refused[security.secid] = error.cause
-    return members, refused
+    defaulted = {_issuer_of(security) for security in securities if refused.get(security.secid) == IN_DEFAULT}
+    return [replace(member, has_defaulted_sister=member.issuer in defaulted) for member in members], refused
 
 
 def _issuer_of(security: Security) -> str:
@@ -124,49 +110,6 @@ def _member(market: Market, security: Security, industries: Mapping[str, Industr
     )
 
 
-def quoted_corridors(quotes: Mapping[str, tuple[float, float]], parameters: Parameters) -> dict[str, Corridor]:
-    """The mid price between bid and offer, for the bonds whose closing quotes are close enough together."""
-    return {
-        secid: Corridor((bid + offer) / 2, bid, offer)
-        for secid, (bid, offer) in quotes.items()
-        if 100 * (offer - bid) <= parameters.max_quote_spread_pct * bid
-    }
-
-
-def market_corridors(evidence: Observations, parameters: Parameters) -> dict[str, Corridor]:
-    """From the closing quotes or from the day's published results, whichever is narrower."""
-    corridors = quoted_corridors(evidence.quotes, parameters)
-    for secid, (average, low, high) in evidence.results.items():
-        # A single trade has no range, and says no more than a fair quote does.
-        reach = max((high - low) / 2, parameters.least_results_reach)
-        if 200 * reach <= parameters.max_quote_spread_pct * average:
-            quoted = corridors.get(secid)
-            if quoted is None or 2 * reach < quoted.high - quoted.low:
-                corridors[secid] = Corridor(average, average - reach, average + reach)
-    return corridors
-
-
-def observations_of(
-    members: Sequence[Member], corridors: Mapping[str, Corridor], parameters: Parameters
-) -> dict[Member, Observation]:
-    """Turn price corridors into z-spreads to fit the curves to. A price that no spread gives is left out."""
-    members = [member for member in members if member.secid in corridors]
-    instruments = [member.instrument for member in members]
-    own_corridors = [corridors[member.secid] for member in members]
-    middle_spreads = z_spreads(instruments, [corridor.price for corridor in own_corridors]).tolist()
-    # The lower the price, the higher the spread.
-    upper_spreads = z_spreads(instruments, [corridor.low for corridor in own_corridors]).tolist()
-    lower_spreads = z_spreads(instruments, [corridor.high for corridor in own_corridors]).tolist()
-    observations = {}
-    for member, z, upper, lower in zip(members, middle_spreads, upper_spreads, lower_spreads, strict=True):
-        if math.isfinite(z + upper + lower):
-            noise_from_price = parameters.price_noise / member.instrument.sensitivity(z)
-            error = 0 if corridors[member.secid].is_of_trades else (upper - lower) / 2
-            noise = math.hypot(error, noise_from_price, parameters.spread_noise_bp * BP)
-            observations[member] = Observation(member.instrument.term_years, z, upper, lower, noise, error)
-    return observations
-
-
 def price_day(
     members: Sequence[Member],
     evidence: Observations,
@@ -188,36 +131,66 @@ def price_day(
     for secid, result in filtered.items():
         if result.price:  # a price from trades comes before one from quotes
             corridors[secid] = Corridor(result.price.price, result.price.low, result.price.high, is_of_trades=True)
-    observed = observations_of(members, corridors, parameters)
-    model: Models | PooledModel
-    spread_of: Callable[[Member], ModelSpread]
-    if parameters.model == "text":
-        model = Models(before, observed, indices, on, parameters)
-        spread_of = partial(model.spread, market_correction=_market_correction(members, model))
-    else:
-        model = PooledModel(before, members, observed, indices, on, parameters)
-        spread_of = model.spread
+    day = _Day(members, evidence, filtered, before, indices, on, parameters)
+    priced = day.priced_on(corridors)
+    weaker = {}
+    for row in priced.prices:
+        modelled = Corridor(float(row.price), float(row.low or 0), float(row.high or 0)) if row.price else None
+        if row.secid not in corridors and (found := weaker_corridor(row.secid, evidence, modelled, parameters)):
+            weaker[row.secid] = found
+    return day.priced_on(corridors | weaker) if weaker else priced
 
-    prices = []
-    for member in members:
-        trades = filtered.get(member.secid)
-        working = _trade_working(evidence.tapes[member.secid], trades) if trades else {}
-        working |= {"rating step": member.step, "term, years": round(member.instrument.term_years, 4)}
-        if trades and trades.price and member in observed:
-            if isinstance(model, Models):
-                model.note_market_price(member, observed[member].z)
-            prices.append(_centre_price(member, 1, corridors[member.secid], observed[member].z, working))
-            continue
+
+class _Day(NamedTuple):
+    members: Sequence[Member]
+    evidence: Observations
+    filtered: Mapping[str, Filtered]
+    before: State
+    indices: IndexSpreads
+    on: date
+    parameters: Parameters
+
+    def priced_on(self, corridors: Mapping[str, Corridor]) -> CentreDay:
+        observed = observations_of(self.members, corridors, self.parameters)
+        arguments = self.before, self.members, observed, self.indices, self.on, self.parameters
+        model = Models(*arguments) if self.parameters.model == "text" else PooledModel(*arguments)
+        spread_of: Callable[[Member], ModelSpread]
+        if isinstance(model, Models):
+            spread_of = partial(model.spread, market_correction=_market_correction(self.members, model))
+        else:
+            spread_of = model.spread
+        prices = []
+        for member in self.members:
+            trades = self.filtered.get(member.secid)
+            working = _trade_working(self.evidence.tapes[member.secid], trades) if trades else {}
+            working |= {"rating step": member.step, "term, years": round(member.instrument.term_years, 4)}
+            if trades and trades.price and member in observed:
+                if isinstance(model, Models):
+                    model.note_market_price(member, observed[member].z)
+                prices.append(_centre_price(member, 1, corridors[member.secid], observed[member].z, working))
+            elif member.has_defaulted_sister and member not in observed:
+                prices.append(
+                    CentrePrice(member.secid, refusal="it has no market, and its issuer has a bond in default")
+                )
+            else:
+                prices.append(self._by_spread(member, spread_of, working))
+        return CentreDay(prices, model.state, {secid: result.summary for secid, result in self.filtered.items()})
+
+    def _by_spread(
+        self, member: Member, spread_of: Callable[[Member], ModelSpread], working: dict[str, object]
+    ) -> CentrePrice:
         try:
             spread = spread_of(member)
         except Unavailable as error:
-            prices.append(CentrePrice(member.secid, refusal=error.cause))
-            continue
+            return CentrePrice(member.secid, refusal=error.cause)
         price_at = member.instrument.clean_price
         corridor = Corridor(price_at(spread.z), low=price_at(spread.upper), high=price_at(spread.lower))
-        working |= {"own bid and offer": evidence.quotes.get(member.secid), "curve": spread.curve_name, **spread.notes}
-        prices.append(_centre_price(member, spread.method, corridor, spread.z, working))
-    return CentreDay(prices, model.state, {secid: result.summary for secid, result in filtered.items()})
+        working |= {"own bid and offer": self.evidence.quotes.get(member.secid)}
+        if day := self.evidence.results.get(member.secid):
+            working["the day's average price"] = day.average
+        return _centre_price(
+            member, spread.method, corridor, spread.z, working | {"curve": spread.curve_name} | spread.notes
+        )
 
 
 def _market_correction(members: Sequence[Member], models: Models) -> float:

@@ -2,13 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from datetime import date
 from statistics import NormalDist, fmean, median
 
-from pipeline.centre import scale
+from pipeline.centre import anchors, scale
 from pipeline.centre.indices import IndexSpreads
-from pipeline.centre.members import INDEX, INDUSTRY, ISSUER, METHODS, SECTOR, Member, ModelSpread
+from pipeline.centre.members import INDEX, INDUSTRY, ISSUER, METHODS, Member, ModelSpread
 from pipeline.centre.parameters import Parameters
 from pipeline.centre.spread_curves import BP, NAMES, Observation, advanced
 from pipeline.centre.state import Correction, IssuerSpread, LastPrice, State
@@ -32,13 +32,15 @@ class Models:
     def __init__(
         self,
         before: State,
+        members: Sequence[Member],
         observed: Mapping[Member, Observation],
         indices: IndexSpreads,
         on: date,
         parameters: Parameters,
     ) -> None:
         self.state = before.copy()
-        self.state.anchors.clear()  # they are the other model's, and would go stale unmoved
+        self._anchors = anchors.still_valid(before, members, on, parameters)
+        self.state.anchors = self._anchors | anchors.of_today(observed, on)
         self._before = before
         self._indices = indices
         self._on = on
@@ -57,9 +59,6 @@ class Models:
             self.state.curves[name] = advanced(before.curves.get(name), observations, on, parameters)
         self._smooth_issuer_spreads(ordinary)
         self._update_corrections(riskier)
-        for member, observation in observed.items():
-            # With no curves beside it: the peers' curve will move just because this bond has left it.
-            self.state.last_quotes[member.secid] = LastPrice(on, observation.z, {})
 
     def _todays_curves(self, member: Member) -> dict[str, str]:
         """Those of the bond's curves that have an observation today."""
@@ -104,7 +103,7 @@ class Models:
         term_years = member.instrument.term_years
         names = self._todays_curves(member).values()
         curves = {name: self.state.curves[name].middle.spread_at(term_years) for name in names}
-        self.state.last_prices[member.secid] = LastPrice(self._on, z, curves)
+        self.state.last_prices[member.secid] = LastPrice(self._on, z, curves, member.horizon(self._on))
 
     def spread(self, member: Member, market_correction: float) -> ModelSpread:
         """The bond's z-spread from the best of its curves that was observed today, or else from the indices."""
@@ -122,8 +121,11 @@ class Models:
             z += correction
             notes["correction for extra risk, bp"] = round(correction / BP, 1)
         last = self._before.last_prices.get(member.secid)
-        if kind in (INDUSTRY, SECTOR):  # a day without quotes must not turn a weak issuer into an average one
-            last = self._before.last_quotes.get(member.secid, last)
+        if last and last.horizon not in (None, member.horizon(self._on)):
+            last = None
+        # A day without quotes must not turn a weak issuer into an average one.
+        if kind != ISSUER and (anchor := self._anchors.get(member.secid)) and (not last or anchor.day > last.day):
+            last = LastPrice(anchor.day, anchor.z, {})
         if last:
             # The last market spread is carried forward by as much as the same curve has moved since then.
             # An index curve continues the issuer's curve, so its move is counted from that one.

@@ -50,14 +50,13 @@ class PooledModel:
         on: date,
         parameters: Parameters,
     ) -> None:
-        self.state = State(anchors=moved_on(before.anchors, members, observed, on, parameters))
+        self.state = State(anchors=moved_on(before, members, observed, on, parameters))
         self._observed, self._on, self._parameters = observed, on, parameters
-        # Bonds with extra risk shape no curve. They are measured against the curves of the others.
-        ordinary = {member: each for member, each in observed.items() if not member.has_extra_risk}
+        ordinary = {member: each for member, each in observed.items() if member.speaks_for_others(each.z)}
         self._peers = Peers(ordinary, indices, parameters)
         self._anchored: dict[str, list[Member]] = defaultdict(list)
         for member in members:
-            if member.secid in self.state.anchors and not member.has_extra_risk:
+            if (anchor := self.state.anchors.get(member.secid)) and member.speaks_for_others(anchor.z):
                 self._anchored[member.issuer].append(member)
         self._curves: dict[str, _IssuerCurve] = {}
 
@@ -86,11 +85,13 @@ class PooledModel:
             variance += (anchor.z - z) ** 2
             own_variance = (anchor.error / parameters.corridor_sds) ** 2 + self._drift_variance(anchor)
             weight = variance / (variance + own_variance)
-            z, variance = z + weight * (anchor.z - z), weight * own_variance
+            # Even a locked quote leaves the fair price a little open.
+            least_sd = parameters.price_noise / member.instrument.sensitivity(anchor.z)
+            z, variance = z + weight * (anchor.z - z), weight * own_variance + least_sd**2
             notes |= {"last observed on": anchor.day, "weight of its own spread": round(weight, 3)}
         reach = parameters.corridor_sds * math.sqrt(variance)
         notes["beyond the text"] = "the pooled model"
-        if peers and not notes["bonds observed"]:
+        if peers and not notes["bonds observed"] and member not in self._observed:
             return ModelSpread(METHODS[peers.kind], z, z + reach, z - reach, peers.name, notes)
         method = METHODS[ISSUER] if notes["bonds observed"] or member in self._observed else 3
         return ModelSpread(method, z, z + reach, z - reach, member.curve_names[ISSUER], notes)

@@ -25,6 +25,7 @@ from pipeline.records.market import RUB, EventKind
 from pipeline.records.tables.securities import CouponKind
 
 LOWEST_Z, HIGHEST_Z = -1.0, 20.0
+IN_DEFAULT = "it is in default"
 
 
 class Option(NamedTuple):
@@ -138,7 +139,7 @@ def instrument_of(bond: Bond, curve: Curve, parameters: Parameters) -> Instrumen
     if is_note(bond, Decimal(str(parameters.token_coupon_pct))):
         raise CannotModel("its token coupon or its name marks an investment note, whose payments are not known")
     if bond.is_on_default_board:
-        raise CannotModel("it is in default")
+        raise CannotModel(IN_DEFAULT)
     offers = [
         Horizon(day, price, kind)
         for kind in (EventKind.PUT, EventKind.CALL)

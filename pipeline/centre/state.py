@@ -20,6 +20,7 @@ class LastPrice(NamedTuple):
     day: date
     z: float
     curves: dict[str, float]
+    horizon: date | None = None  # to which the spread was measured
 
 
 class Anchor(NamedTuple):
@@ -28,6 +29,8 @@ class Anchor(NamedTuple):
     day: date  # of the observation
     z: float
     error: float
+    horizon: date | None = None  # to which the spread was measured
+    step: int | None = None
 
 
 class IssuerSpread(NamedTuple):
@@ -56,8 +59,7 @@ class State:
     last_prices: dict[str, LastPrice] = field(default_factory=dict)
     issuer_spreads: dict[str, IssuerSpread] = field(default_factory=dict)
     corrections: dict[str, Correction] = field(default_factory=dict)
-    last_quotes: dict[str, LastPrice] = field(default_factory=dict)  # as `last_prices`, from quotes and results
-    anchors: dict[str, Anchor] = field(default_factory=dict)  # all that the pooled model carries
+    anchors: dict[str, Anchor] = field(default_factory=dict)  # both models keep these
 
     def copy(self) -> "State":
         return State(**{name: dict(records) for name, records in vars(self).items()})
@@ -74,19 +76,21 @@ class State:
         for name, (day, *stored_filters) in stored["curves"].items():
             filters = [Filter(np.array(estimate), np.array(covariance)) for estimate, covariance in stored_filters]
             state.curves[name] = Curves(date.fromisoformat(day), *filters)
-        for secid, (day, z, curves) in stored["last_prices"].items():
-            state.last_prices[secid] = LastPrice(date.fromisoformat(day), z, curves)
+        for secid, (day, z, curves, *horizon) in stored["last_prices"].items():
+            state.last_prices[secid] = LastPrice(date.fromisoformat(day), z, curves, _date_if_any(*horizon))
         for issuer, (day, step, z) in stored["issuer_spreads"].items():
             state.issuer_spreads[issuer] = IssuerSpread(date.fromisoformat(day), step, z)
         for secid, (total, days) in stored["corrections"].items():
             state.corrections[secid] = Correction(total, days)
-        for secid, (day, z, curves) in stored.get("last_quotes", {}).items():
-            state.last_quotes[secid] = LastPrice(date.fromisoformat(day), z, curves)
         # Format 1 has no anchors, so its method 1 spreads serve.
-        older = {secid: (day, z, 0) for secid, (day, z, _) in stored["last_prices"].items()}
-        for secid, (day, z, error) in stored.get("anchors", older).items():
-            state.anchors[secid] = Anchor(date.fromisoformat(day), z, error)
+        older = {secid: (last.day.isoformat(), last.z, 0, None, None) for secid, last in state.last_prices.items()}
+        for secid, (day, z, error, horizon, step) in stored.get("anchors", older).items():
+            state.anchors[secid] = Anchor(date.fromisoformat(day), z, error, _date_if_any(horizon), step)
         return state
+
+
+def _date_if_any(text: str | None = None) -> date | None:
+    return date.fromisoformat(text) if text else None
 
 
 def _dump(content: dict[str, object]) -> bytes:

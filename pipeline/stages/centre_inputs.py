@@ -18,6 +18,7 @@ from pipeline.stages.job import Job
 
 if TYPE_CHECKING:
     from pipeline.centre.market_prices import Tape
+    from pipeline.centre.observing import DayRange
 
 
 def book_codes(job: Job, on: date) -> list[str]:
@@ -108,12 +109,15 @@ def quotes_of(market: Market, securities: Sequence[Security]) -> dict[str, tuple
     return quotes
 
 
-def results_of(market: Market, securities: Sequence[Security]) -> dict[str, tuple[float, float, float]]:
-    """The published average, low and high of each bond that traded."""
+def results_of(market: Market, securities: Sequence[Security]) -> dict[str, "DayRange"]:
+    """Of each bond that traded."""
+    from pipeline.centre.observing import DayRange
+
     results = {}
     for security in securities:
         with suppress(Unavailable):  # its row failed a check
             row = market.bonds.main_board(market.on, security.secid)
             if row and row.trades and row.average_price and row.low and row.high:
-                results[security.secid] = float(row.average_price), float(row.low), float(row.high)
+                average, low, high = map(float, (row.average_price, row.low, row.high))
+                results[security.secid] = DayRange(average, low, high, row.trades, float(row.turnover))
     return results
