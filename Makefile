@@ -5,7 +5,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 # pip would compile on one core. Like pip, this overlooks the few files of some packages that do not compile.
 COMPILE := $(BIN)/python -W ignore -m compileall -qq -j 0 .venv/lib || true
 
-.PHONY: demo up test test-quick test-system test-histories lint translations mutants bench bench-airflow studies
+.PHONY: demo up test test-quick test-sweeps test-system test-histories lint translations mutants bench bench-airflow studies
 
 demo: .venv/core
 	$(BIN)/fairnav demo
@@ -19,7 +19,11 @@ test: .venv/dev
 
 # Those that need no database and no recorded market. They take seconds.
 test-quick: .venv/dev
-	$(BIN)/pytest -m "not (database or slow or system)" $(ARGS)
+	$(BIN)/pytest -m "not (database or slow or system or sweep)" $(ARGS)
+
+# Those that go through a whole year, market or list of faults. With them, CI would take over ten minutes.
+test-sweeps: .venv/dev
+	$(BIN)/pytest --numprocesses 2 -m sweep $(ARGS)
 
 # A real scheduler with a browser and under a shifted clock, and Celery workers with Redis. It takes some minutes.
 test-system: .venv/dev
@@ -28,7 +32,7 @@ test-system: .venv/dev
 
 # Many more random histories than `make test` plays. SEED=7 picks others.
 test-histories: .venv/dev
-	HISTORIES=30 HISTORY_STEPS=30 HISTORY_SEED=$(or $(SEED),13) $(BIN)/pytest tests/history/test_random_histories.py
+	HISTORIES=30 HISTORY_STEPS=30 HISTORY_SEED=$(or $(SEED),13) $(BIN)/pytest -m sweep tests/history/test_random_histories.py
 
 lint: .venv/dev
 	$(BIN)/ruff check .

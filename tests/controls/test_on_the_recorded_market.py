@@ -1,10 +1,13 @@
 """The controls on real data: they do not cry wolf, they catch mistakes, and no far price passes."""
 
+import pytest
+
 from benchmarks import census
 from tests.support import good_fund
 from tests.support.recorded import RecordedFeed
 
 
+@pytest.mark.sweep
 def test_a_good_fund_is_clear_on_most_days_and_its_seeded_mistakes_are_caught(replay):
     clean, caught = good_fund.year_with_mistakes(RecordedFeed(replay.url), every=20)
     assert sum(not exceptions for exceptions in clean.values()) >= 0.95 * len(clean)
@@ -13,6 +16,7 @@ def test_a_good_fund_is_clear_on_most_days_and_its_seeded_mistakes_are_caught(re
     )
 
 
+@pytest.mark.sweep
 def test_every_price_over_five_points_from_the_days_trades_has_an_exception(replay):
     pricer = RecordedFeed(replay.url).pricer(census.ON, "naufor-2017", {"ratings.csv": census.march_ratings()})
     results = {bond: pricer.context.trading.result(bond) for bond in census.all_bonds(pricer)}

@@ -185,6 +185,7 @@ class History(RuleBasedStateMachine):
         self.no_version_is_lost()
 
 
+@pytest.mark.sweep
 def test_any_history_ends_where_a_clean_run_does(install, demo_server, valued_funds):
     early = install(demo_server.url)
     write_book(early)

@@ -45,6 +45,7 @@ def download(settings, dataset):
 
 
 @pytest.mark.parametrize("dataset", KEYS, ids=lambda dataset: dataset.name)
+@pytest.mark.sweep
 def test_each_fault_on_each_dataset_passing_and_lasting(replay, dataset, monkeypatch):
     patient = Settings(moex_url=replay.url, cbr_url=replay.url, request_interval=0, retry_delay=0)
     send = http.HttpClient._send
@@ -66,6 +67,7 @@ def test_each_fault_on_each_dataset_passing_and_lasting(replay, dataset, monkeyp
                 download(patient, dataset)
 
 
+@pytest.mark.sweep
 def test_a_connection_reset_on_every_19th_request_gives_the_same_nav(install, replay):
     installation = install(replay.url, SHARED / "book")
     replay.set(fault="reset", every=19)

@@ -92,6 +92,7 @@ def test_without_a_capture_the_fund_waits_for_the_operators_word(install, replay
     assert installation.sql("SELECT count(*) FROM fairnav.positions WHERE level = 1") == [(0,)]
 
 
+@pytest.mark.sweep
 def test_every_federal_bond_with_a_price_and_a_whole_schedule_is_published(install, replay):
     replay.set(today="2026-03-17")
     table = tape()["history"]["bonds"]
@@ -120,6 +121,7 @@ def test_every_federal_bond_with_a_price_and_a_whole_schedule_is_published(insta
     }
 
 
+@pytest.mark.sweep
 def test_all_of_2021_runs_back_dated_for_a_pension_fund(install, replay):
     installation, days = install(replay.url), working_calendar().between(date(2021, 1, 1), date(2021, 12, 31))
     installation.write("funds/savings/fund.toml", 'rulebook = "pension-savings"')
