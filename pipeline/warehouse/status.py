@@ -122,7 +122,8 @@ def without_nav(transaction: Transaction, until: date) -> list[StatusRow]:
 
 
 def first_dates_run(transaction: Transaction) -> dict[str, date]:
-    return dict(transaction.run("SELECT fund, min(date) FROM store.outcome GROUP BY fund").tuples().all())
+    rows = transaction.run("SELECT fund, min(date) AS first FROM store.outcome GROUP BY fund")
+    return {row.fund: row.first for row in rows}
 
 
 def lives_last_seen(transaction: Transaction) -> dict[str, tuple[date | None, date | None]]:

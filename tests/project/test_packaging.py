@@ -67,6 +67,7 @@ def from_wheel(tmp_path_factory):
     return bin_folder
 
 
+@pytest.mark.sweep
 def test_the_demo_runs_from_a_wheel(from_wheel, tmp_path):
     environment = os.environ | {"FAIRNAV_HOME": str(tmp_path / "home")}
     assert "site-packages" in run(

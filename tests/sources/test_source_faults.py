@@ -10,6 +10,7 @@ from pipeline.sources import http, moex_live
 from pipeline.sources.clients import Sources
 from tests.support.replay import FAULTS, SHARED, right_navs
 
+pytestmark = pytest.mark.sweep
 KEYS = {
     data.CALENDAR: data.WHOLE,
     data.BOND_RESULTS: "2026-02-09",
@@ -45,7 +46,6 @@ def download(settings, dataset):
 
 
 @pytest.mark.parametrize("dataset", KEYS, ids=lambda dataset: dataset.name)
-@pytest.mark.sweep
 def test_each_fault_on_each_dataset_passing_and_lasting(replay, dataset, monkeypatch):
     patient = Settings(moex_url=replay.url, cbr_url=replay.url, request_interval=0, retry_delay=0)
     send = http.HttpClient._send
@@ -67,7 +67,6 @@ def test_each_fault_on_each_dataset_passing_and_lasting(replay, dataset, monkeyp
                 download(patient, dataset)
 
 
-@pytest.mark.sweep
 def test_a_connection_reset_on_every_19th_request_gives_the_same_nav(install, replay):
     installation = install(replay.url, SHARED / "book")
     replay.set(fault="reset", every=19)
