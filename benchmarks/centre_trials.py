@@ -59,7 +59,7 @@ def as_the_text(market: Market) -> Callable[[Member, Observed], ModelSpread]:
     def spread(member: Member, others: Observed) -> ModelSpread:
         names = set(member.curve_names.values())  # only the bonds that share a curve with it can move its price
         near = {other: each for other, each in others.items() if names & set(other.curve_names.values())}
-        return Models(State(), list(near), near, market.indices, market.on, Parameters(model="text")).spread(member, 0)
+        return Models(State(), list(near), near, market.indices, market.on, Parameters(model="text")).spread(member)
 
     return spread
 

@@ -2,17 +2,15 @@
 
 import json
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
-from functools import partial
-from statistics import fmean
 from typing import NamedTuple
 
 from pipeline.centre import scale
 from pipeline.centre.indices import IndexSpreads
 from pipeline.centre.market_prices import Filtered, Tape, TradeDay, market_price
-from pipeline.centre.members import Member, ModelSpread
+from pipeline.centre.members import Member
 from pipeline.centre.models import Models
 from pipeline.centre.observing import Corridor, Observations, market_corridors, observations_of, weaker_corridor
 from pipeline.centre.parameters import Parameters
@@ -152,13 +150,8 @@ class _Day(NamedTuple):
 
     def priced_on(self, corridors: Mapping[str, Corridor]) -> CentreDay:
         observed = observations_of(self.members, corridors, self.parameters)
-        arguments = self.before, self.members, observed, self.indices, self.on, self.parameters
-        model = Models(*arguments) if self.parameters.model == "text" else PooledModel(*arguments)
-        spread_of: Callable[[Member], ModelSpread]
-        if isinstance(model, Models):
-            spread_of = partial(model.spread, market_correction=_market_correction(self.members, model))
-        else:
-            spread_of = model.spread
+        model_type = Models if self.parameters.model == "text" else PooledModel
+        model = model_type(self.before, self.members, observed, self.indices, self.on, self.parameters)
         prices = []
         for member in self.members:
             trades = self.filtered.get(member.secid)
@@ -173,14 +166,12 @@ class _Day(NamedTuple):
                     CentrePrice(member.secid, refusal="it has no market, and its issuer has a bond in default")
                 )
             else:
-                prices.append(self._by_spread(member, spread_of, working))
+                prices.append(self._by_spread(member, model, working))
         return CentreDay(prices, model.state, {secid: result.summary for secid, result in self.filtered.items()})
 
-    def _by_spread(
-        self, member: Member, spread_of: Callable[[Member], ModelSpread], working: dict[str, object]
-    ) -> CentrePrice:
+    def _by_spread(self, member: Member, model: Models | PooledModel, working: dict[str, object]) -> CentrePrice:
         try:
-            spread = spread_of(member)
+            spread = model.spread(member)
         except Unavailable as error:
             return CentrePrice(member.secid, refusal=error.cause)
         price_at = member.instrument.clean_price
@@ -191,13 +182,6 @@ class _Day(NamedTuple):
         return _centre_price(
             member, spread.method, corridor, spread.z, working | {"curve": spread.curve_name} | spread.notes
         )
-
-
-def _market_correction(members: Sequence[Member], models: Models) -> float:
-    """6.7.3: the mean correction for extra risk, which serves the bonds that have none of their own."""
-    corrections = [models.own_correction(member) for member in members if member.has_extra_risk]
-    known = [correction for correction in corrections if correction is not None]
-    return fmean(known) if known else 0
 
 
 def _centre_price(

@@ -48,6 +48,11 @@ class IndexSpreads:
         spreads = filter(None, (self._spread(ticker, self._on) for ticker in scale.index_tickers(sector, step, band)))
         return max(spreads, key=lambda spread: spread.z, default=None)
 
+    def of_all_durations(self, sector: str, step: int) -> list[IndexSpread]:
+        """Each index once, though it may serve several bands."""
+        found = (self.of(sector, step, band) for band in scale.DURATION_BANDS)
+        return list(dict.fromkeys(filter(None, found)))
+
     def monthly_volatility(self, ticker: str) -> float:
         """5.5: the corrected standard deviation of the last month's daily spreads."""
         days = self._market.trading_days.between(add_months(self._on, -1) + DAY, self._on)

@@ -41,9 +41,14 @@ class Member:
         )
 
     @property
+    def curve_step(self) -> int | None:
+        """A bond with extra risk takes the curves of its issuer's rating."""
+        return (self.issuer_step or self.step) if self.has_extra_risk else self.step
+
+    @property
     def curve_names(self) -> dict[str, str]:
-        """The names of its curves by kind, best first. A bond with extra risk takes those of its issuer's rating."""
-        step = (self.issuer_step or self.step) if self.has_extra_risk else self.step
+        """The names of its curves by kind, best first."""
+        step = self.curve_step
         names = {ISSUER: f"issuer {self.issuer}"}
         if step and self.industry:
             names[INDUSTRY] = f"industry {self.industry}, step {step}"

@@ -59,6 +59,10 @@ class Models:
             self.state.curves[name] = advanced(before.curves.get(name), observations, on, parameters)
         self._smooth_issuer_spreads(ordinary)
         self._update_corrections(riskier)
+        # 6.7.3: the mean correction for extra risk, which serves the bonds that have none of their own.
+        corrections = [self.own_correction(member) for member in members if member.has_extra_risk]
+        known = [correction for correction in corrections if correction is not None]
+        self._market_correction = fmean(known) if known else 0
 
     def _todays_curves(self, member: Member) -> dict[str, str]:
         """Those of the bond's curves that have an observation today."""
@@ -105,7 +109,7 @@ class Models:
         curves = {name: self.state.curves[name].middle.spread_at(term_years) for name in names}
         self.state.last_prices[member.secid] = LastPrice(self._on, z, curves, member.horizon(self._on))
 
-    def spread(self, member: Member, market_correction: float) -> ModelSpread:
+    def spread(self, member: Member) -> ModelSpread:
         """The bond's z-spread from the best of its curves that was observed today, or else from the indices."""
         notes: dict[str, object] = {}
         if todays := self._todays_curves(member):
@@ -117,7 +121,7 @@ class Models:
         z = curve_z
         if member.has_extra_risk:
             own = self.own_correction(member)
-            correction = market_correction if own is None else own  # 6.7.3
+            correction = self._market_correction if own is None else own  # 6.7.3
             z += correction
             notes["correction for extra risk, bp"] = round(correction / BP, 1)
         last = self._before.last_prices.get(member.secid)
@@ -149,11 +153,7 @@ class Models:
         if member.step is None:
             raise Unavailable("its issuer has no quoted bond, and it has no rating")
         step, issuer_z = self._index_basis(member, member.step)
-        indices = []
-        for band in scale.DURATION_BANDS:
-            index = self._indices.of(member.sector, step, band)
-            if index and index not in indices:  # one index may serve several bands
-                indices.append(index)
+        indices = self._indices.of_all_durations(member.sector, step)
         if not indices:
             raise Unavailable("none of its issuer's or peers' bonds is quoted, and its rating has no index today")
         observations = []

@@ -61,9 +61,7 @@ class Peers:
         return PeerCurve(SECTOR, f"sector {sector}, step {step}", coefficients)
 
     def _of_indices(self, sector: str, step: int) -> PeerCurve | None:
-        found = list(
-            dict.fromkeys(filter(None, (self._indices.of(sector, step, band) for band in scale.DURATION_BANDS)))
-        )
+        found = self._indices.of_all_durations(sector, step)
         if not found:
             return None
         z, ones = np.array([index.z for index in found]), np.ones(len(found))

@@ -35,7 +35,6 @@ class _IssuerCurve(NamedTuple):
 class _Estimate(NamedTuple):
     z: float
     variance: float
-    level: float
 
 
 class PooledModel:
@@ -71,7 +70,7 @@ class PooledModel:
                 estimate = estimate._replace(z=estimate.z + correction, variance=estimate.variance + correction**2)
                 notes["correction for extra risk, bp"] = round(correction / BP, 1)
         elif anchor:
-            estimate = _Estimate(anchor.z, (parameters.start_level_sd_bp * BP) ** 2, anchor.z)
+            estimate = _Estimate(anchor.z, (parameters.start_level_sd_bp * BP) ** 2)
         elif member.step is None:
             raise Unavailable("its issuer has no quoted bond, and it has no rating")
         else:
@@ -103,8 +102,7 @@ class PooledModel:
         return self._parameters.pooled_price_noise / member.instrument.sensitivity(z)
 
     def _step_of(self, member: Member) -> int | None:
-        step = (member.issuer_step or member.step) if member.has_extra_risk else member.step
-        return step or self._issuer_step(member.issuer)
+        return member.curve_step or self._issuer_step(member.issuer)
 
     def _issuer_step(self, issuer: str) -> int | None:
         steps = [member.step for member in self._anchored[issuer] if member.step]
@@ -127,7 +125,7 @@ class PooledModel:
         own_peers_z = self._peers_z(member, self._step_of(member))
         if not siblings:
             level = own_peers_z or 0
-            return _Estimate(level, parameters.issuer_level_sd(level) ** 2 + parameters.bond_sd(level) ** 2, level)
+            return _Estimate(level, parameters.issuer_level_sd(level) ** 2 + parameters.bond_sd(level) ** 2)
         if member.issuer not in self._curves:
             self._curves[member.issuer] = self._fitted(siblings)
         curve = self._curves[member.issuer]
@@ -137,7 +135,7 @@ class PooledModel:
             start = own_peers_z if own_peers_z is not None else self._peers_z(siblings[0], curve.step) or 0
         departure, variance = curve.departure.at(self._loading(member))
         variance = (variance + parameters.bond_sd(curve.level) ** 2) * curve.departure.scatter**2
-        return _Estimate(start + departure, variance, curve.level)
+        return _Estimate(start + departure, variance)
 
     def _fitted(self, siblings: Sequence[Member]) -> _IssuerCurve:
         parameters, anchors = self._parameters, [self.state.anchors[member.secid] for member in siblings]

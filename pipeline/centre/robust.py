@@ -39,8 +39,6 @@ class Fit(NamedTuple):
 def fit(design: Floats, values: Floats, noises: Floats, votes: Floats, prior_sds: Sequence[float]) -> Fit:
     """The coefficients start from 0, with the given uncertainty. `votes` scales each observation's weight."""
     prior = np.diag(np.power(prior_sds, -2.0))
-    if not len(values):
-        return Fit(np.zeros(len(prior)), np.linalg.inv(prior), 1)
     residuals = (values - weighted_median(values, votes / noises**2)) / noises
     for _ in range(ROUNDS):
         trust = (FREEDOM + 1) / (FREEDOM + residuals**2)
