@@ -60,8 +60,9 @@ class Bond:
         price, trades = self.price(day), 40 if self.activity > 0.45 else int(self.activity > 0.3)
         sizes = (trades, Decimal(trades * 30_000), Decimal(trades * 30))
         prices = (price, price, price, price, price)
+        accrued = interest(FACE, self.rate_pct, (day - self.maturity).days % self.period_days)
         return data.DayResult(
-            self.secid, "TQCB", "main", "RUB", *sizes, *prices, FACE, Decimal(1), Decimal(15), Decimal(700)
+            self.secid, "TQCB", "main", "RUB", *sizes, *prices, FACE, accrued, Decimal(15), Decimal(700)
         )
 
     def quote(self, day: date) -> data.Quote:

@@ -79,8 +79,11 @@ class CommaUse(NamedTuple):
 
 def clean(cell: Any) -> Any:
     """Text without stray spaces and invisible marks, or Excel's ="007" wrapper. An empty cell gives None."""
-    if not isinstance(cell, str) or cell.isalnum():
-        return cell
+    return cell if not isinstance(cell, str) or cell.isalnum() else _clean_text(cell)
+
+
+@lru_cache(maxsize=1000)  # a statement repeats its date in every row
+def _clean_text(cell: str) -> str | None:
     cell = " ".join(INVISIBLE.sub("", cell).split())
     if cell.startswith('="') and cell.endswith('"'):
         cell = cell[2:-1]

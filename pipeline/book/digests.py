@@ -5,11 +5,12 @@ They go by meaning: the order of rows, the way a file is saved, comments and row
 
 import hashlib
 import json
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from datetime import date
 from decimal import Decimal
 from functools import cache, lru_cache
+from operator import attrgetter
 from typing import Any
 
 from pipeline.book.funds import STATEMENTS
@@ -133,18 +134,21 @@ def of_settings(settings: object) -> str:
 
 def _row_text(row: BookRow, on: date) -> str:
     """A column at its default is left out, so that a release can add one without making every NAV stale."""
-    known = row.as_known(on)
     row_type: type = type(row)
+    columns, defaults, values_of = _columns(row_type)
     cells = []
-    for column, default in _defaults(row_type).items():
-        if (value := getattr(known, column)) != default:
+    for column, default, value in zip(columns, defaults, values_of(row.as_known(on)), strict=True):
+        if value is not default and value != default:
             cells.append(f"{column}={_plain(value)}")
     return "\t".join(cells)
 
 
 @cache
-def _defaults(row_type: type) -> Mapping[str, object]:
-    return {field.name: field.default for field in fields(row_type) if field.compare}
+def _columns(row_type: type) -> tuple[list[str], list[object], Callable[[BookRow], tuple[object, ...]]]:
+    """Their names, their defaults, and what gives a row's values."""
+    compared = [field for field in fields(row_type) if field.compare]
+    names = [field.name for field in compared]
+    return names, [field.default for field in compared], attrgetter(*names)
 
 
 def _plain(value: object) -> str:

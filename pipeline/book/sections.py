@@ -39,8 +39,8 @@ def settle_kind(values: Values, section: str | None, header: Header, row: Sequen
             return [
                 CellError(f"'{name}' may be a total, or a part of another row. Give its kind, or take it out", "id")
             ]
-    is_about_a_bond = section or any(cells.is_isin(cell) for cell in row)
-    if values.get("kind") == "receivable" and is_about_a_bond and ACCRUED.match(name) and not values.get("due"):
+    is_accrual = values.get("kind") == "receivable" and ACCRUED.match(name) and not values.get("due")
+    if is_accrual and (section or any(cells.is_isin(cell) for cell in row)):
         return [CellError("accrued interest is in a bond's value already. Take the row out, or give its `due`", "id")]
     if values.get("kind") == vocabulary.ANY_UNITS:
         has_code = any(cells.is_isin(cell) for cell in row) or cells.is_ticker(name)

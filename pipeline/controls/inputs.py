@@ -96,7 +96,7 @@ def failed_checks(review: Review) -> Iterator[NavException]:
     lines: dict[str, Position] = {code: line for line, security in trading for code in security.ids}
     lines |= {line.currency: line for line in review.nav.positions if line.currency != review.nav.currency}
     indices = review.pricer.rules.indices()
-    for dataset, key, batch in review.pricer.market.batches_with_failed_checks():
+    for (dataset, key), batch in list(review.pricer.market.batches_with_failed_checks.items()):
         for check in batch.failed_checks:
             if not _bears_on_the_date(review, dataset, key, check):
                 continue

@@ -1,6 +1,6 @@
 """Holds each price, accrual and face against what the market showed on the day."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from decimal import Decimal
 
@@ -36,11 +36,35 @@ OTHER_FACE = translatable("Our face is {ours}, but the exchange shows {theirs}."
 
 
 def far_from_market(review: Review) -> Iterator[NavException]:
+    return _of_each_price(review, _against_trades_or_quotes)
+
+
+def outside_corridor(review: Review) -> Iterator[NavException]:
+    return _of_each_price(review, _against_corridors)
+
+
+def terms_differ(review: Review) -> Iterator[NavException]:
+    return _of_each_price(review, _against_terms)
+
+
+def _of_each_price(
+    review: Review, check: Callable[[Review, Position, Security], NavException | None]
+) -> Iterator[NavException]:
+    """A price that is sound for one fund is so for the next. A doubt is worked out for each, as its amount differs."""
+    sound = review.found_sound.setdefault((check, review.limits), set())
     for line, security in review.securities:
-        # A row that failed a check is no witness. The control on checks speaks of it.
-        with suppress(Unavailable):
-            if found := _against_trades(review, line, security) or _against_quotes(review, line, security):
+        if line.trail not in sound:
+            if found := check(review, line, security):
                 yield found
+            else:
+                sound.add(line.trail)
+
+
+def _against_trades_or_quotes(review: Review, line: Position, security: Security) -> NavException | None:
+    try:
+        return _against_trades(review, line, security) or _against_quotes(review, line, security)
+    except Unavailable:  # a row that failed a check is no witness. The control on checks speaks of it
+        return None
 
 
 def _result(review: Review, security: Security) -> DayResult | None:
@@ -90,7 +114,9 @@ def _against_trades(review: Review, line: Position, security: Security) -> NavEx
 def _against_quotes(review: Review, line: Position, security: Security) -> NavException | None:
     if line.price is None or line.level == 1:  # the rules have held a level 1 price against its own market
         return None
-    trading, result = review.witness.context.trading, _result(review, security)
+    if not (trading := review.witness.context.trading).may_be_quoted(security):
+        return None
+    result = _result(review, security)
     bid, offer = (trading.closing_quote(security) if security.listed else trading.main_quote(security)).value
     if not (bid and offer):
         return None
@@ -105,12 +131,10 @@ def _shown(price: Decimal) -> Decimal:
     return min(price, round_to(price, 6), key=lambda figure: len(str(figure)))
 
 
-def outside_corridor(review: Review) -> Iterator[NavException]:
-    for line, security in review.securities:
-        if line.price is not None and (
-            found := _against_nsd(review, line, security) or _against_centre(review, line, security)
-        ):
-            yield found
+def _against_corridors(review: Review, line: Position, security: Security) -> NavException | None:
+    if line.price is None:
+        return None
+    return _against_nsd(review, line, security) or _against_centre(review, line, security)
 
 
 def _against_nsd(review: Review, line: Position, security: Security) -> NavException | None:
@@ -150,16 +174,13 @@ def _against_centre(review: Review, line: Position, security: Security) -> NavEx
     return _raised(review, OUTSIDE_CORRIDOR, line, OUTSIDE_OWN_CORRIDOR, gap, low=low, high=high)
 
 
-def terms_differ(review: Review) -> Iterator[NavException]:
+def _against_terms(review: Review, line: Position, security: Security) -> NavException | None:
     """The exchange's figures are of its last trading day, so they say nothing on a later date."""
-    for line, security in review.securities:
-        with suppress(Unavailable):
-            if security.is_bond and review.witness.context.trading.last_day_of(security) == review.on:
-                result = review.witness.context.trading.result(security)
-                if result and (
-                    found := _other_face(review, line, security, result) or _other_accrued(review, line, result)
-                ):
-                    yield found
+    trading = review.witness.context.trading
+    with suppress(Unavailable):
+        if security.is_bond and trading.last_day_of(security) == review.on and (result := trading.result(security)):
+            return _other_face(review, line, security, result) or _other_accrued(review, line, result)
+    return None
 
 
 def _other_face(review: Review, line: Position, security: Security, result: DayResult) -> NavException | None:

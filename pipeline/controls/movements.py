@@ -200,7 +200,7 @@ class _Ledger:
     def quantity_jumps(self) -> Iterator[NavException]:
         """A jump that the price mirrors, as in a split, or that no money has paid for."""
         limit = self._review.limits.quantity_ratio
-        for old, new, split_factor in self._review.priced_on_both_dates():
+        for old, new, split_factor in self._review.priced_on_both_dates:
             if not (old.quantity and new.quantity and old.price and new.price):
                 continue
             growth = new.quantity / (old.quantity * split_factor)

@@ -67,7 +67,7 @@ def price_moves(review: Review) -> Iterator[NavException]:
         True: _widened(review, review.limits.bond_move_pct),
         False: _widened(review, review.limits.share_move_pct),
     }
-    for old, new, split_factor in review.priced_on_both_dates():
+    for old, new, split_factor in review.priced_on_both_dates:
         if old.price is None or new.price is None:
             continue
         is_bond, ratio = new.face is not None, new.price * split_factor / old.price
@@ -132,7 +132,7 @@ def _key(what: str, line: Position) -> str:
 def running_since(review: Review) -> dict[str, date]:
     """For each security whose price is unchanged or carried, since when."""
     before, since = review.previous_findings.running_since, {}
-    for old, new, _ in review.priced_on_both_dates():
+    for old, new, _ in review.priced_on_both_dates:
         if review.previous and new.secid and old.price == new.price:
             since[_key("unchanged", new)] = before.get(_key("unchanged", new), review.previous.date)
     for line, _security in review.securities:

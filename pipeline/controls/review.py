@@ -1,6 +1,5 @@
 """All that a control may look at."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -13,6 +12,7 @@ from pipeline.nav.comparison import Pair, pairs
 from pipeline.records.book import ControlSettings, Fund
 from pipeline.records.exceptions import WHOLE_FUND, Control, Findings, NavException
 from pipeline.records.nav import Nav, Position
+from pipeline.records.trail import Trail
 from pipeline.rules.engine import Pricer
 
 
@@ -23,6 +23,8 @@ class Review:
     pricer: Pricer  # that made the NAV
     # Another on a market of its own, so that what a control looks at is no input of the NAV.
     witness: Pricer
+    # By control and limits, the prices in which it has found nothing. Funds that share a price share its trail.
+    found_sound: dict[object, set[Trail]] = field(default_factory=dict)
     previous: Nav | None = None  # of the fund's last earlier date. Its bonds have no trails
     previous_findings: Findings = field(default_factory=Findings)
     replaced: Nav | None = None  # the version before, of the same date
@@ -47,12 +49,15 @@ class Review:
         """Each holding on the previous date and on this one. None at all for a first NAV."""
         return pairs(self.previous.positions, self.nav.positions) if self.previous else []
 
-    def priced_on_both_dates(self) -> Iterator[tuple[Position, Position, Decimal]]:
+    @cached_property
+    def priced_on_both_dates(self) -> list[tuple[Position, Position, Decimal]]:
         """The earlier line and the later, with how many of today's shares one of the earlier has become."""
+        found = []
         for pair in self.pairs:
             old, new = pair
             if self.previous and old and new and old.price and new.price is not None and old.currency == new.currency:
-                yield old, new, pair.split_factor(self.previous.date)
+                found.append((old, new, pair.split_factor(self.previous.date)))
+        return found
 
     def event(
         self, control: Control, line: Position | None, wording: str, amount: Decimal | None, **figures: object

@@ -3,6 +3,7 @@
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
+from functools import lru_cache
 
 from pipeline.instruments.schedule import Coupon
 from pipeline.instruments.security import Security
@@ -42,6 +43,7 @@ def per_bond(amount: Decimal, face: Decimal) -> Decimal:
     return round_to(amount, SMALL_FACE_PLACES) if face < SMALL_FACE else round_money(amount)
 
 
+@lru_cache(maxsize=5000)  # the answer holds for a whole coupon period
 def day_count_of(security: Security, coupon: Coupon, face: Decimal) -> DayCount:
     """Eurobonds and their replacements (замещающие облигации) count 30/360. No card says so, but a coupon shows it."""
     rate_pct, amount = coupon.rate_pct, coupon.amount

@@ -82,8 +82,10 @@ class Bond:
 
     def _judgement(self, kind: Judgement) -> Decimal | None:
         """A figure that the book gives for this very date."""
-        rows = self.market.book.judgements.known(self.security.ids, self.on, since=self.on)
-        return next((row.value for row in rows if row.kind is kind), None)
+        for row in self.market.book.judgements.known(self.security.ids, self.on, since=self.on):
+            if row.kind is kind:
+                return row.value
+        return None
 
     @cached_property
     def book_schedule(self) -> Sequence[ScheduleRow]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import Protocol
 
@@ -46,7 +46,8 @@ class Flows:
 
     @cached_property
     def payments(self) -> Payments:
-        return Payments([(flow.day - self.on).days for flow in self.flows], [flow.amount for flow in self.flows])
+        days = [(day - self.on).days for day, _, _ in self.flows]
+        return Payments(days, [interest + principal for _, interest, principal in self.flows])
 
 
 def repayment_shares(bond: Bond, horizon: Horizon) -> dict[date, Decimal]:
@@ -106,14 +107,18 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, evidence: Evidence
     if is_cut and not forecast.pays_at_put((horizon.day - periods[-1].start).days):
         periods.pop()
     shares = repayment_shares(bond, horizon)
-    coupon_days = {min(period.end, horizon.day): period for period in periods}
+    coupon_days = {period.end if period.end < horizon.day else horizon.day: period for period in periods}
     days = sorted({*coupon_days, *shares})
     outstanding = sum(shares.values(), ZERO)
     index = _indexation(bond, days, outstanding, forecast) if bond.is_indexed else None
+    pays_as_scheduled = not (bond.is_indexed or bond.security.mortgage)
 
     flows = []
     for day in days:
         period, repaid = coupon_days.get(day), shares.get(day)
+        if repaid is None and period and period.amount is not None and day == period.end and pays_as_scheduled:
+            flows.append(_plain_coupon(day, period.amount))
+            continue
         face = index(day, outstanding) if index else outstanding
         if period and not index:
             face += _mean_repaid_within(period, day, shares)
@@ -128,6 +133,11 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, evidence: Evidence
             principal, outstanding = round_money(principal), outstanding - repaid
         flows.append(Flow(day, coupon, principal))
     return Flows(bond.on, flows)
+
+
+@lru_cache(maxsize=20_000)  # most of a bond's flows are the same on every date
+def _plain_coupon(day: date, amount: Decimal) -> Flow:
+    return Flow(day, round_money(amount), NO_MONEY)
 
 
 def _mean_repaid_within(period: Coupon, paid: date, shares: dict[date, Decimal]) -> Decimal:

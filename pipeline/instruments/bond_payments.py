@@ -23,11 +23,11 @@ class BondPayment(NamedTuple):
 def payments_between(bond: Bond, after: date, until: date) -> list[BondPayment]:
     """Coupons and repayments due after the one day, and up to and including the other."""
     maturity = bond.security.maturity or date.max
-    due = [(EventKind.COUPON, coupon.end) for coupon in bond.coupons]
-    due += [(EventKind.REPAYMENT, event.day) for event in bond.repayments if event.day < maturity - MATURITY_SLACK]
-    payments = [
-        BondPayment(kind, day, _record_day(bond, day)) for kind, day in dict.fromkeys(due) if after < day <= until
-    ]
+    due = [(EventKind.COUPON, coupon.end) for coupon in bond.coupons if after < coupon.end <= until]
+    for event in bond.repayments:
+        if after < event.day <= until and event.day < maturity - MATURITY_SLACK:
+            due.append((EventKind.REPAYMENT, event.day))
+    payments = [BondPayment(kind, day, _record_day(bond, day)) for kind, day in dict.fromkeys(due)]
     if after < maturity <= until:
         payments.append(BondPayment(EventKind.REPAYMENT, maturity, _record_day(bond, maturity), is_redemption=True))
     return payments

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from enum import StrEnum
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 from pipeline.errors import Unavailable
 from pipeline.market.share_history import NO_HISTORY, ShareHistory
@@ -81,11 +81,11 @@ class Security:
         """Its own codes and its issuer's."""
         return (*self.ids, *self.issuer_ids)
 
-    @property
+    @cached_property
     def is_bond(self) -> bool:
         return self.kind is SecurityKind.BOND
 
-    @property
+    @cached_property
     def is_federal(self) -> bool:
         return self.issuer_type is IssuerType.FEDERAL and not self.foreign
 
@@ -97,7 +97,7 @@ class Security:
     def quotes(self) -> Dataset[Quote]:
         return data.BOND_QUOTES if self.is_bond else data.SHARE_QUOTES
 
-    @property
+    @cached_property
     def is_bank(self) -> bool:
         """The card gives banks no type of their own, but the law makes each one say «банк» in its name."""
         if "issuer_type" in self.stated or self.issuer_type is not IssuerType.CORPORATE:
@@ -108,7 +108,7 @@ class Security:
     def stated_market(self) -> MainMarket | None:
         return self.main_market if "main_market" in self.stated else None
 
-    @property
+    @cached_property
     def is_mainly_on_moex(self) -> bool:
         return self.listed and self.main_market is MainMarket.MOEX
 
@@ -125,9 +125,16 @@ def resolve(market: Market, code: str) -> Security:
         unlisted = Security(code, code, row.kind, RUB, listed=False, foreign=_has_foreign_isin(code))
         otc = MainMarket.INTERNATIONAL_OTC if row.foreign or unlisted.foreign else MainMarket.RUSSIAN_OTC
         return _with_legal_kind(_corrected(replace(unlisted, main_market=otc), row))
-    security = _from_card(market.batch(data.CARDS, code).rows[0])
-    row = next((market.book.securities[alias] for alias in security.ids if alias in market.book.securities), None)
-    return _with_legal_kind(_corrected(security, row) if row else security)
+    card = market.batch(data.CARDS, code).rows[0]
+    for alias in (card.secid, card.isin):
+        if alias and alias in market.book.securities:
+            return _with_legal_kind(_corrected(_from_card(card), market.book.securities[alias]))
+    return _uncorrected(card)
+
+
+@lru_cache(maxsize=5000)  # every date of a range asks for the same ones
+def _uncorrected(card: Card) -> Security:
+    return _with_legal_kind(_from_card(card))
 
 
 def _with_legal_kind(security: Security) -> Security:

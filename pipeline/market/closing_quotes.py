@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from datetime import date, time
 
-from pipeline.records.market import DayResult, Quote
+from pipeline.records.market import Batch, DayResult, Quote
 
 # The end of the main session with its closing auction, from each date on.
 MAIN_SESSION_CLOSES = ((date.min, time(18, 50)), (date(2026, 3, 23), time(19, 0)))
@@ -21,13 +21,20 @@ def nearly_empty_boards(quotes: Iterable[Quote]) -> set[str]:
     return {board for board, own in _by_board(quotes).items() if 10 * _quoted_count(own) < len(own)}
 
 
-def captured_boards(quotes: Iterable[Quote], results: Iterable[DayResult]) -> set[str]:
+def quoted_places(quotes: Batch[Quote]) -> set[tuple[str, str]]:
+    """Each security and board with a bid or an offer."""
+    return {
+        (secid, board) for secid, board, bid, offer in quotes.columns("secid", "board", "bid", "offer") if bid or offer
+    }
+
+
+def captured_boards(quotes: Batch[Quote], results: Batch[DayResult]) -> set[str]:
     """A security that traded nearly always has a quote. Where most have none, the exchange had cleared the board."""
-    quoted = {(quote.secid, quote.board) for quote in quotes if quote.has_a_side}
+    quoted = quoted_places(quotes)
     is_quoted = defaultdict(list)
-    for row in results:
-        if row.trades:
-            is_quoted[row.board].append((row.secid, row.board) in quoted)
+    for secid, board, trades in results.columns("secid", "board", "trades"):
+        if trades:
+            is_quoted[board].append((secid, board) in quoted)
     # A few traded securities without quotes say nothing of a board that has others.
     cleared = {board for board, marks in is_quoted.items() if marks.count(False) > max(len(marks) / 2, 5)}
     return {board for _, board in quoted} - cleared

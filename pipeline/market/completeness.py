@@ -1,10 +1,9 @@
 """Signs that the exchange has published only part of a day's results."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any
 
-from pipeline.records.market import DayResult
+from pipeline.records.market import Batch, DayResult
 
 # From one day to the next the real markets lose well under one row in a hundred.
 LEAST_SHARE_KEPT = 0.9
@@ -30,16 +29,16 @@ def has_shrunk(rows: Sequence[DayResult], day_before: Sequence[DayResult]) -> bo
     return bool(lost_boards) or len(rows) < LEAST_SHARE_KEPT * len(day_before)
 
 
-def blank_columns(rows: Sequence[DayResult]) -> dict[str, str]:
-    """Each board on which no well-traded security has a P2, or none has a closing price, and which of the two."""
-    well_traded = defaultdict(list)
-    for row in rows:
-        if row.trades >= P2_TRADES and row.turnover >= P2_TURNOVER:
-            well_traded[row.board].append(row)
-    blanks = {}
-    for board, own in well_traded.items():
-        if len(own) >= FEWEST_BLANKS and not any(row.market_price_2 for row in own):
-            blanks[board] = "P2"
-        elif len(own) >= FEWEST_BLANKS and not any(row.closing_price for row in own):
-            blanks[board] = "closing price"
-    return blanks
+def blank_column(batch: Batch[DayResult], board: str) -> str | None:
+    """The figure, P2 or closing price, that none of a board's well-traded securities has."""
+    well_traded_count, has_p2, has_close = 0, False, False
+    for rows in batch.by_subject.values():
+        for row in rows:
+            if row.board == board and row.trades >= P2_TRADES and row.turnover >= P2_TURNOVER:
+                well_traded_count += 1
+                has_p2, has_close = has_p2 or bool(row.market_price_2), has_close or bool(row.closing_price)
+        if has_p2 and has_close:  # nearly always within a few rows, so the rest need not be parsed
+            return None
+    if well_traded_count < FEWEST_BLANKS:
+        return None
+    return "closing price" if has_p2 else "P2"

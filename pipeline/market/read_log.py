@@ -4,8 +4,8 @@ Funds under one rulebook are priced together. What is read about a security whil
 priced is an input only of the funds that hold it. Everything else is an input of them all.
 """
 
-from collections.abc import Collection, Container, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from collections.abc import Collection, Container
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -31,6 +31,19 @@ class _Everything:
         return True
 
 
+class _OnBehalfOf:
+    """It is entered for every step of every holding, for which a generator would be too slow."""
+
+    def __init__(self, log: "ReadLog", ids: Container[str]) -> None:
+        self._log, self._ids = log, ids
+
+    def __enter__(self) -> None:
+        self._outer, self._log.own_ids = self._log.own_ids, self._ids
+
+    def __exit__(self, *error: object) -> None:
+        self._log.own_ids = self._outer
+
+
 class ReadLog:
     def __init__(self) -> None:
         self.working_days: dict[date, bool] = {}
@@ -40,17 +53,13 @@ class ReadLog:
         self.own_ids: Container[str] = ()
         self._batch_ids: dict[DatasetKey, int] = {}
         self._lacked: set[DatasetKey] = set()
+        self._about_no_security: set[DatasetKey] = set()
         self._windows: dict[str, Window] = {}
         self._shared_subjects: set[str] = set()
 
-    @contextmanager
-    def on_behalf_of(self, ids: Container[str]) -> Iterator[None]:
+    def on_behalf_of(self, ids: Container[str]) -> AbstractContextManager[None]:
         """With no ids, for what is worked out once and then serves every security."""
-        outer, self.own_ids = self.own_ids, ids
-        try:
-            yield
-        finally:
-            self.own_ids = outer
+        return _OnBehalfOf(self, ids)
 
     def on_behalf_of_any(self) -> AbstractContextManager[None]:
         """For looking up a held code, when its other ids are not yet known."""
@@ -79,7 +88,9 @@ class ReadLog:
 
     def note_batch(self, dataset: Dataset[Any], key: str, batch_id: int | None) -> None:
         """`batch_id` is None if there was none to be had."""
-        if dataset in BY_SECURITY and key not in self.own_ids:
+        if dataset not in BY_SECURITY:
+            self._about_no_security.add((dataset, key))
+        elif key not in self.own_ids:
             self._shared_subjects.add(key)
         if batch_id is None:
             self._lacked.add((dataset, key))
@@ -90,12 +101,10 @@ class ReadLog:
     def book_scope(self, held_ids: Collection[str]) -> BookScope:
         return BookScope(frozenset(self._shared_subjects.union(held_ids)), dict(self._windows))
 
-    def market_reading(self, subjects: Container[str]) -> MarketReading:
-        def bears_on_subjects(read: DatasetKey) -> bool:
-            dataset, key = read
-            return dataset not in BY_SECURITY or key in subjects
-
-        return MarketReading(
-            {read: batch_id for read, batch_id in self._batch_ids.items() if bears_on_subjects(read)},
-            [read for read in self._lacked if bears_on_subjects(read) and read not in self._batch_ids],
-        )
+    def market_reading(self, subjects: Collection[str]) -> MarketReading:
+        own = [(dataset, subject) for dataset in BY_SECURITY for subject in subjects]
+        batch_ids = {
+            read: self._batch_ids[read] for read in (*self._about_no_security, *own) if read in self._batch_ids
+        }
+        lacked = [read for read in self._lacked if read[0] not in BY_SECURITY or read[1] in subjects]
+        return MarketReading(batch_ids, [read for read in lacked if read not in self._batch_ids])

@@ -7,7 +7,7 @@ from typing import Any, Protocol
 
 from pipeline.errors import Unavailable
 from pipeline.market.calendars import Calendar, trading_calendar, working_calendar
-from pipeline.market.read_log import BY_SECURITY, ReadLog
+from pipeline.market.read_log import BY_SECURITY, DatasetKey, ReadLog
 from pipeline.records import market as data
 from pipeline.records.book import Book
 from pipeline.records.market import Batch, Dataset, Row
@@ -44,6 +44,8 @@ class BatchReader:
         self.working_days = Calendar(self._is_working_day)
         self._feed = feed
         self._batches: dict[tuple[Dataset[Any], object], Batch[Any]] = {}
+        # Of those that have been read, by dataset and key.
+        self.batches_with_failed_checks: dict[DatasetKey, Batch[Any]] = {}
 
     def _is_working_day(self, day: date) -> bool:
         self.reads.working_days[day] = day in self.unwatched_working_days
@@ -76,12 +78,10 @@ class BatchReader:
                     f"Run again once the source has corrected it. {how_to_confirm(dataset.confirmed_as[0], day)}",
                 )
         self._batches[dataset, key] = batch
+        if batch.failed_checks or (dataset, str(key)) in self.batches_with_failed_checks:
+            self.batches_with_failed_checks[dataset, str(key)] = batch
         self.reads.note_batch(dataset, str(key), batch.id)
         return batch
-
-    def batches_with_failed_checks(self) -> list[tuple[Dataset[Any], str, Batch[Any]]]:
-        """Of those that have been read, each with its dataset and key."""
-        return [(dataset, str(key), batch) for (dataset, key), batch in self._batches.items() if batch.failed_checks]
 
     def prepare(self, dataset: Dataset[Any], keys: Iterable[object]) -> None:
         self._feed.prepare(dataset, map(str, keys), self.on)
@@ -93,7 +93,7 @@ class BatchReader:
         """A security's, index's or currency's rows of a day. With `board`, a bad row of another board is overlooked."""
         if error := self.failed_check(dataset, day, subject, board):
             raise error
-        return self.batch(dataset, day).by_subject.get(subject, ())
+        return self.batch(dataset, day).about(subject)
 
     def failed_check(self, dataset: Dataset[Any], day: date, subject: str, board: str | None) -> Unavailable | None:
         check = self.batch(dataset, day).failed_check(subject, board)

@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from pipeline.errors import NotCaptured, Unavailable
 from pipeline.market.calendars import Calendar
-from pipeline.market.completeness import blank_columns
+from pipeline.market.closing_quotes import quoted_places
+from pipeline.market.completeness import blank_column
 from pipeline.market.reader import BatchReader, how_to_confirm
 from pipeline.market.share_history import HALT, NO_HISTORY, ShareHistory
 from pipeline.maths.dates import DAY
@@ -39,8 +40,11 @@ class Results:
     def __init__(self, market: BatchReader, dataset: Dataset[DayResult]) -> None:
         self._market = market
         self._dataset = dataset
-        self._unpublished: dict[int, frozenset[str]] = {}
-        self._blank_columns: dict[Batch[DayResult], dict[str, str]] = {}
+        self._has_no_snapshot = False
+        # For each security whose rows of the last day are known to be whole, the batch that this is known of.
+        self._whole_in: dict[str, Batch[DayResult]] = {}
+        self._lacks_quoted: dict[Batch[DayResult], bool] = {}
+        self._blank_columns: dict[tuple[Batch[DayResult], str], str | None] = {}
         # Shares were shut for days in March 2022 while bonds traded. Such a day's batch has no rows.
         self.trading_days = Calendar(lambda day: day in market.trading_days and bool(market.batch(dataset, day).rows))
 
@@ -138,45 +142,51 @@ class Results:
     def _rows(self, day: date, secid: str) -> Sequence[DayResult]:
         """A missing row or figure sends a holding to a lower step, so one that is only late must not pass for none."""
         market, batch = self._market, self._market.batch(self._dataset, day)
-        if day == self.last_day and (self._what_is_late(secid) or (batch.has_shrunk and secid in batch.missing)):
-            if market.is_confirmed([secid, *(row.board for row in batch.by_subject.get(secid, ()))], day):
-                return batch.by_subject.get(secid, ())
+        if day != self.last_day or self._whole_in.get(secid) is batch:
+            return batch.about(secid)
+        if self._what_is_late(secid) or (batch.has_shrunk and secid in batch.missing):
+            if market.is_confirmed([secid, *(row.board for row in batch.about(secid))], day):
+                return batch.about(secid)
             batch = market.ask_again(self._dataset, day)
             if late := self._what_is_late(secid):
                 raise Unavailable(
                     f"{self._dataset.describe(str(day))} are only half published, and lack {late}",
                     f"Run again once they are whole. {how_to_confirm(secid, day)}",
                 )
-        return batch.by_subject.get(secid, ())
+        self._whole_in[secid] = batch
+        return batch.about(secid)
 
     def _what_is_late(self, secid: str) -> str | None:
         batch = self._market.batch(self._dataset, self.last_day)
-        if secid in self._on_snapshot_only():
+        rows, snapshot = batch.about(secid), self._snapshot()
+        is_quoted_without_row = snapshot and any(
+            all(row.board != quote.board for row in rows) for quote in snapshot.about(secid)
+        )
+        if snapshot and is_quoted_without_row and self._lacks_a_quoted_security(batch, snapshot):
             return secid
         if secid in batch.missing and self._market.may_still_be_publishing(self.last_day):
             return secid
-        if batch not in self._blank_columns:
-            self._blank_columns[batch] = blank_columns(batch.rows)
-        for row in batch.by_subject.get(secid, ()):
-            if figure := self._blank_columns[batch].get(row.board):
+        for row in rows:
+            if (batch, row.board) not in self._blank_columns:
+                self._blank_columns[batch, row.board] = blank_column(batch, row.board)
+            if figure := self._blank_columns[batch, row.board]:
                 return f"every {figure} on {row.board}"
         return None
 
-    def _on_snapshot_only(self) -> frozenset[str]:
-        """The securities of the evening's snapshot that have no row, provided that even a quoted one has none."""
-        results = self._market.batch(self._dataset, self.last_day)
-        if results.id not in self._unpublished:
-            published = {(row.secid, row.board) for row in results.rows}
-            absent = [quote for quote in self._snapshot() if (quote.secid, quote.board) not in published]
-            is_half_published = any(quote.has_a_side for quote in absent)
-            self._unpublished[results.id] = frozenset(quote.secid for quote in absent if is_half_published)
-        return self._unpublished[results.id]
+    def _lacks_a_quoted_security(self, results: Batch[DayResult], snapshot: Batch[data.Quote]) -> bool:
+        """A security with an empty order book may rightly have no row, so it alone is no sign."""
+        if results not in self._lacks_quoted:
+            self._lacks_quoted[results] = not quoted_places(snapshot) <= set(results.columns("secid", "board"))
+        return self._lacks_quoted[results]
 
-    def _snapshot(self) -> Sequence[data.Quote]:
-        try:
-            return self._market.batch(QUOTES[self._dataset], self.last_day).rows
-        except NotCaptured:
-            return ()
+    def _snapshot(self) -> Batch[data.Quote] | None:
+        """The evening's, if it was captured."""
+        if not self._has_no_snapshot:
+            try:
+                return self._market.batch(QUOTES[self._dataset], self.last_day)
+            except NotCaptured:
+                self._has_no_snapshot = True
+        return None
 
 
 def _prices_of(row: DayResult) -> list[Decimal]:

@@ -2,6 +2,7 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from pipeline.errors import Unavailable
 from pipeline.market.calendars import Calendar
@@ -11,6 +12,9 @@ from pipeline.market.results import Results
 from pipeline.records import market as data
 from pipeline.records.book import Book
 from pipeline.records.market import IndexValue
+
+# A day's curve is in the window of the next 20 dates, and remembers the rates that it has given.
+_curve_of = lru_cache(maxsize=100)(Curve)
 
 
 class Market(BatchReader):
@@ -23,7 +27,7 @@ class Market(BatchReader):
     def curve(self, day: date) -> Curve:
         """The curve of the last trading day on or before `day`."""
         if day not in self._curves:
-            self._curves[day] = Curve(self.batch(data.CURVE, self.trading_days.on_or_before(day)).rows[0])
+            self._curves[day] = _curve_of(self.batch(data.CURVE, self.trading_days.on_or_before(day)).rows[0])
         return self._curves[day]
 
     def require_index_published(self, day: date, ticker: str) -> None:

@@ -46,7 +46,7 @@ class Pair(NamedTuple):
     def split_factor(self, since: date) -> Decimal:
         """How many of the later line's shares one of the earlier line's has become. `since` is the earlier's date."""
         factor = ONE
-        if self.before and self.after:
+        if self.before and self.after and self.after.face is None:  # a bond is never split
             allowed_for = {split.about for split in self.before.trail.evidence.all_of(facts.SPLIT)}
             for split in self.after.trail.evidence.all_of(facts.SPLIT):
                 if split.about not in allowed_for and date.fromisoformat(split.about) > since:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from datetime import date, timedelta
 from decimal import Decimal
 from functools import cached_property
+from operator import attrgetter
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 from pydantic import AliasChoices, BaseModel, ConfigDict, Field, model_validator
@@ -26,6 +27,7 @@ from pipeline.records.tables.statements import SECURITY, HoldingRow
 Dated = TypeVar("Dated", bound=DatedRow)
 Row = TypeVar("Row", bound=BookRow)
 EVERY_ID = "*"
+_DATE = attrgetter("date")
 # Is told the ids, and the first and last date, that a table is asked for.
 LookUp = Callable[[Collection[str], date, date], None]
 
@@ -34,7 +36,7 @@ class History(Generic[Dated]):
     """Dated rows by id. Every look-up takes a date and sees no later row."""
 
     def __init__(self, rows: Iterable[Dated] = ()) -> None:
-        self.rows = sorted(rows, key=lambda row: row.date)
+        self.rows = sorted(rows, key=_DATE)
         self._by_id: dict[str, list[Dated]] = defaultdict(list)
         for row in self.rows:
             self._by_id[row.id].append(row)
@@ -62,10 +64,10 @@ class History(Generic[Dated]):
             self._on_look_up(ids, since, on)
         found: list[Dated] = []
         for subject in ids:
-            if rows := self._by_id.get(subject):
-                first = bisect_left(rows, since, key=lambda row: row.date)
-                found += rows[first : bisect_right(rows, on, key=lambda row: row.date)]
-        return sorted(found, key=lambda row: row.date) if len(found) > 1 else found
+            if subject in self._by_id:
+                rows = self._by_id[subject]
+                found += rows[bisect_left(rows, since, key=_DATE) : bisect_right(rows, on, key=_DATE)]
+        return sorted(found, key=_DATE) if len(found) > 1 else found
 
     def latest(self, ids: Collection[str], on: date) -> list[Dated]:
         """The rows of the latest date on or before `on`."""
@@ -103,8 +105,10 @@ class Book:
 
     def judgement(self, ids: Collection[str], on: date, *kinds: Judgement) -> JudgementRow | None:
         """The latest judgement of these kinds, unless it has lapsed."""
-        rows = [row for row in self.judgements.known(ids, on) if row.kind in kinds]
-        return rows[-1] if rows and on <= (rows[-1].until or date.max) else None
+        for row in reversed(self.judgements.known(ids, on)):
+            if row.kind in kinds:
+                return row if on <= (row.until or date.max) else None
+        return None
 
 
 class Strict(BaseModel):

@@ -77,7 +77,8 @@ class Evidence:
         self.rests_on: list[date] = []  # the earlier dates whose figures went into this one
 
     def add(self, fact: Fact[Value], value: Value | None, about: object = "") -> None:
-        self._findings[fact.key, str(about)] = Finding(fact, str(about), value)
+        about = str(about)
+        self._findings[fact.key, about] = Finding(fact, about, value)
 
     def assume(self, assumptions: Mapping[str, str]) -> None:
         self.assumptions.update(assumptions)

@@ -334,6 +334,13 @@ class Batch(Generic[Row]):
             groups[subject_of(row)].append(row)
         return dict(groups)
 
+    def about(self, subject: str) -> Sequence[Row]:
+        return self.by_subject.get(subject, ())
+
+    def columns(self, *names: str) -> list[tuple[Any, ...]]:
+        """Some fields of every row. A stored batch gives them without parsing the rest."""
+        return [tuple(getattr(row, name) for name in names) for row in self.rows]
+
 
 class Severity(StrEnum):
     """What a failed check does to its batch."""

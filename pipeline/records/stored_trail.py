@@ -8,6 +8,7 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from datetime import date, time
 from decimal import Decimal
+from functools import cache
 from itertools import pairwise, zip_longest
 from typing import Any
 
@@ -30,6 +31,8 @@ _PARSERS: dict[type, Callable[[str], Any]] = {
     str: str,
 }
 _TYPES = {value_type.__name__: value_type for value_type in (*_PARSERS, Message)}
+_ENCODER = json.JSONEncoder(ensure_ascii=False, check_circular=False, separators=(",", ":"))
+_date_text = cache(date.isoformat)
 
 
 def to_json(attempts: Sequence[Attempt]) -> str:
@@ -42,27 +45,33 @@ def to_json(attempts: Sequence[Attempt]) -> str:
     for attempt in stored:
         if "flows" in attempt:
             attempt["flows"] = [
-                [str(day), str(interest), str(principal)] for day, interest, principal in attempt["flows"]
+                (_date_text(day), str(interest), str(principal)) for day, interest, principal in attempt["flows"]
             ]
-    return json.dumps(stored, ensure_ascii=False, separators=(",", ":"))
+    return _ENCODER.encode(stored)
 
 
 def _stored_attempt(attempt: Attempt) -> dict[str, Any]:
-    evidence = attempt.evidence
+    """An empty part is left out."""
+    evidence, texts, keys = attempt.evidence, {}, []
+    for finding in evidence:
+        fact, about, value = finding
+        texts[finding.label if about else fact.label] = finding.text
+        keys.append(fact.key if fact.key in facts.BY_KEY and not isinstance(value, Message) else _stored_key(finding))
     parts = {
         "step": attempt.step,
         "clause": attempt.clause,
         "verdict": attempt.verdict,
         "reason": attempt.reason.text,
         "reason_key": attempt.reason.key,
-        "facts": {finding.label: finding.text for finding in evidence},
-        "fact_keys": [_stored_key(finding) for finding in evidence],
+        "facts": texts,
+        "fact_keys": keys,
         "flows": evidence.flows,
         "assumptions": evidence.assumptions,
-        "warnings": [warning.text for warning in evidence.warnings],
-        "warning_keys": [warning.key for warning in evidence.warnings],
-        "rests_on": [str(day) for day in evidence.rests_on],
     }
+    if evidence.warnings or evidence.rests_on:
+        parts["warnings"] = [warning.text for warning in evidence.warnings]
+        parts["warning_keys"] = [warning.key for warning in evidence.warnings]
+        parts["rests_on"] = [str(day) for day in evidence.rests_on]
     return {name: part for name, part in parts.items() if part}
 
 
@@ -71,7 +80,7 @@ def _stored_key(finding: Finding) -> str:
     fact = finding.fact
     if isinstance(finding.value, Message):
         return f"{fact.key} Message {finding.value.key}"
-    return fact.key if fact.key in facts.BY_KEY else f"{fact.key} {fact.value_type.__name__}"
+    return f"{fact.key} {fact.value_type.__name__}"
 
 
 def from_json(stored: Sequence[Mapping[str, Any]]) -> list[Attempt]:

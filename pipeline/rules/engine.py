@@ -92,8 +92,7 @@ class Pricer:
                 continue
             answers = _ask(self.rules.steps[name], [holding for holding, _ in unpriced], self.context)
             for (holding, valuation), answer in zip(unpriced, answers, strict=True):
-                with self.market.reads.on_behalf_of(_ids_of(holding)):
-                    self._record(name, holding, answer, valuation)
+                self._record(name, holding, answer, valuation)
             unpriced = [pair for pair, answer in zip(unpriced, answers, strict=True) if isinstance(answer, Declined)]
             if not unpriced:
                 break
@@ -104,7 +103,8 @@ class Pricer:
         if isinstance(answer, Priced):
             answer.evidence.assume(self.rules.assumed_under(f"steps.{name}"))
             if isinstance(holding, Security):
-                self._add_standing_evidence(holding, answer.evidence)
+                with self.market.reads.on_behalf_of(holding.all_ids):
+                    self._add_standing_evidence(holding, answer.evidence)
             valuation.price = answer.price
             valuation.attempts.append(Attempt(name, clause, Verdict.PRICED, answer.reason, answer.evidence))
         elif isinstance(answer, Declined):

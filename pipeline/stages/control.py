@@ -2,12 +2,14 @@
 
 from dataclasses import replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from pipeline.controls.catalogue import run_controls
 from pipeline.controls.review import Review
 from pipeline.records.book import Fund
 from pipeline.records.exceptions import Findings
 from pipeline.records.nav import Nav
+from pipeline.records.trail import Trail
 from pipeline.rules.engine import Pricer
 from pipeline.warehouse import approvals, exceptions, versions
 from pipeline.warehouse.database import Transaction
@@ -27,12 +29,13 @@ class Controller:
         self._run_by = run_by
         self._is_range = is_range
         self._last: dict[str, _Controlled] = {}
+        self._found_sound: WeakKeyDictionary[Pricer, dict[object, set[Trail]]] = WeakKeyDictionary()
 
     def control(
         self, transaction: Transaction, fund: Fund, nav: Nav, publication: Publication, pricer: Pricer, witness: Pricer
     ) -> None:
         """In the transaction that publishes it, so that no version is ever seen without its exceptions."""
-        review = Review(nav, fund, pricer, witness)
+        review = Review(nav, fund, pricer, witness, self._found_sound.setdefault(witness, {}))
         if (before := publication.version - 1) > 0:
             review = replace(review, replaced=_earlier_version(transaction, nav, before))
             if (undoubted := approvals.last_undoubted(transaction, nav.fund, nav.date, before)) < before:

@@ -6,9 +6,19 @@ from datetime import date, datetime
 from typing import Any, NamedTuple
 
 from pipeline.records.lifetime import CAPTURED_ONLY
-from pipeline.records.market import HAS_NOT_SHRUNK, NOTHING_IS_MISSING, Batch, Card, CheckResult, Dataset, Row, Severity
+from pipeline.records.market import (
+    HAS_NOT_SHRUNK,
+    NOTHING_IS_MISSING,
+    Batch,
+    Card,
+    CheckResult,
+    Dataset,
+    Row,
+    Severity,
+)
 from pipeline.warehouse import archive, downloads
 from pipeline.warehouse.database import Transaction, to_json
+from pipeline.warehouse.stored_rows import StoredBatch, StoredRows
 
 
 class CheckedBatch(NamedTuple):
@@ -33,7 +43,7 @@ class CheckedBatch(NamedTuple):
     def digest(self) -> str:
         """A hash of what valuation sees, so a reply that differs only in its time stamps gives the same batch."""
         blocking = [check for check in self.checks if check.failed_rows and check.severity != Severity.WARNING]
-        return archive.sha256(to_json([self.rows, blocking]).encode())
+        return archive.sha256(to_json([list(self.rows), blocking]).encode())
 
 
 class BatchSummary(NamedTuple):
@@ -121,23 +131,23 @@ def _insert_rows(
 
 def load(transaction: Transaction, dataset: Dataset[Row], ids: Collection[int]) -> list[Batch[Row]]:
     """The batches with their rows, and with what their checks found."""
-    found = transaction.run(
+    lines_by_batch = defaultdict(list)
+    for line in transaction.copy_out(
         f"""SELECT batch_id, {", ".join(fields_of(dataset))} FROM market.{dataset.name}
-            WHERE batch_id = ANY(:ids) ORDER BY batch_id, line""",
-        ids=list(ids),
-    ).all()
-    make = dataset.row_type._make  # type: ignore[attr-defined]
-    rows_by_batch: dict[int, list[Row]] = defaultdict(list)
-    for batch_id, *fields in found:
-        rows_by_batch[batch_id].append(make(fields))
+            WHERE batch_id = ANY('{{{",".join(map(str, ids))}}}') ORDER BY batch_id, line"""
+    ):
+        batch_id, _, cells = line.partition("\t")
+        lines_by_batch[batch_id].append(cells)
     first_seen = downloads.first_seen(transaction, ids)
     return [
-        _batch(summary, rows_by_batch[summary.id], first_seen.get(summary.id, date.max))
+        _batch(
+            summary, StoredRows(dataset.row_type, lines_by_batch[str(summary.id)]), first_seen.get(summary.id, date.max)
+        )
         for summary in summaries(transaction, ids)
     ]
 
 
-def _batch(summary: BatchSummary, rows: Sequence[Row], first_seen: date) -> Batch[Row]:
+def _batch(summary: BatchSummary, rows: StoredRows[Row], first_seen: date) -> Batch[Row]:
     defects: dict[tuple[str, str | None], str] = {}
     refused_by = None
     missing: frozenset[str] = frozenset()
@@ -154,7 +164,7 @@ def _batch(summary: BatchSummary, rows: Sequence[Row], first_seen: date) -> Batc
             missing = frozenset(check.subjects)
     has_shrunk = any(check.name == HAS_NOT_SHRUNK and check.failed_rows for check in summary.checks)
     failed_checks = [check for check in summary.checks if check.failed_rows]
-    return Batch(summary.id, rows, defects, refused_by, missing, has_shrunk, first_seen, failed_checks)
+    return StoredBatch(summary.id, rows, defects, refused_by, missing, has_shrunk, first_seen, failed_checks)
 
 
 def row_count(transaction: Transaction, batch_id: int | None) -> int:

@@ -5,6 +5,7 @@ import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from itertools import islice
 from typing import Any
 
 import psycopg2
@@ -28,7 +29,9 @@ _SERVER_TROUBLE = (
     "42501",  # no privilege
     "25006",  # read-only
 )
-_COPY_ESCAPES = str.maketrans({"\\": "\\\\", "\t": "\\t", "\n": "\\n", "\r": "\\r"})
+# A day's trades are sent in parts, so that their text is never all in memory.
+ROWS_PER_COPY = 20_000
+COPY_BUFFER_BYTES = 2**18
 
 
 class WarehouseDown(FairnavError):
@@ -56,21 +59,36 @@ class Transaction:
 
     def copy(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Insert many rows at once, with COPY."""
-        lines = ["\t".join([_copy_text(value) for value in row]) for row in rows]
-        if lines:
+        for some in _in_parts(rows, ROWS_PER_COPY):
+            text = io.StringIO("".join([_copy_line(row) for row in some]))
             with self.connection.connection.cursor() as cursor:  # type: ignore[attr-defined]
-                cursor.copy_expert(
-                    f"COPY {table} ({', '.join(columns)}) FROM STDIN", io.StringIO("\n".join(lines) + "\n")
-                )
+                cursor.copy_expert(f"COPY {table} ({', '.join(columns)}) FROM STDIN", text, COPY_BUFFER_BYTES)
+
+    def copy_out(self, query: str) -> list[str]:
+        """The query's rows as lines in COPY's text format."""
+        content = io.BytesIO()
+        with self.connection.connection.cursor() as cursor:  # type: ignore[attr-defined]
+            cursor.copy_expert(f"COPY ({query}) TO STDOUT", content)
+        return str(content.getbuffer(), "utf-8").split("\n")[:-1]
 
 
-def _copy_text(value: object) -> str:
-    """A value in COPY's text format."""
-    if value is None:
-        return "\\N"
-    if isinstance(value, str):
-        return value if value.isprintable() and "\\" not in value else value.translate(_COPY_ESCAPES)
-    return str(value)
+def _in_parts(rows: Iterable[Sequence[object]], size: int) -> Iterator[list[Sequence[object]]]:
+    left = iter(rows)
+    while part := list(islice(left, size)):
+        yield part
+
+
+def _copy_line(row: Sequence[object]) -> str:
+    """A row in COPY's text format. Few rows have anything to escape, so the whole line is tested at once."""
+    line = "\t".join(["\\N" if value is None else str(value) for value in row])
+    null_count = sum([value is None for value in row])
+    if line.count("\\") > null_count or line.count("\t") >= len(row) or "\n" in line or "\r" in line:
+        line = "\t".join(["\\N" if value is None else _escaped(str(value)) for value in row])
+    return line + "\n"
+
+
+def _escaped(text: str) -> str:
+    return text.replace("\\", "\\\\").replace("\t", "\\t").replace("\n", "\\n").replace("\r", "\\r")
 
 
 def to_json(value: object) -> str:

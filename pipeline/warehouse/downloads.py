@@ -98,6 +98,12 @@ def last_id(transaction: Transaction) -> int:
     return transaction.run("SELECT max(id) FROM store.download").scalar() or 0
 
 
+class Choice(NamedTuple):
+    batch_id: int
+    # It serves every date up to this one, since the key has no other batch. None if another date must choose anew.
+    serves_all_until: date | None
+
+
 def choose(
     transaction: Transaction,
     dataset: Dataset[Any],
@@ -107,14 +113,28 @@ def choose(
     freshness: Freshness = FINAL_ONLY,
 ) -> dict[str, int]:
     """The id of the batch that serves the date `on`, by key. A key that is left out has to be fetched."""
+    return {
+        key: choice.batch_id for key, choice in choices(transaction, dataset, lifetime, keys, on, freshness).items()
+    }
+
+
+def choices(
+    transaction: Transaction,
+    dataset: Dataset[Any],
+    lifetime: Lifetime,
+    keys: Collection[str],
+    on: date,
+    freshness: Freshness = FINAL_ONLY,
+) -> dict[str, Choice]:
     serving = transaction.run(
-        """SELECT d.key, d.batch_id, d.fetched_at, d.good_until, d.is_provisional
+        """SELECT d.key, d.batch_id, d.fetched_at, d.good_until, d.is_provisional, NOT EXISTS (
+               SELECT FROM store.download WHERE (dataset, key) = (d.dataset, d.key) AND batch_id <> d.batch_id)
            FROM unnest(CAST(:keys AS text[])) AS wanted (key),
                store.serving_download(:dataset, wanted.key, :on) AS d""",
         dataset=dataset.name, keys=list(keys), on=on,
     )  # fmt: skip
-    batch_ids = {}
-    for key, batch_id, fetched_at, good_until, is_provisional in serving:
+    found = {}
+    for key, batch_id, fetched_at, good_until, is_provisional, is_only_batch in serving:
         if good_until < on:
             continue
         is_of_this_run = freshness.provisional_since is not None and fetched_at >= freshness.provisional_since
@@ -124,8 +144,8 @@ def choose(
             continue
         if freshness.refresh and not lifetime.captured_only and fetched_at < freshness.refresh.since:
             continue
-        batch_ids[key] = batch_id
-    return batch_ids
+        found[key] = Choice(batch_id, good_until if is_only_batch else None)
+    return found
 
 
 def captured_on(transaction: Transaction, dataset: Dataset[Any], day: date) -> int | None:

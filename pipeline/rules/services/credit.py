@@ -50,6 +50,7 @@ class Credit:
         self._on = on
         self._parameters = parameters
         self._spreads = spreads
+        self._distress: dict[Security, Message | None] = {}
 
     def _judgement(self, borrower: Borrower, *kinds: Judgement) -> JudgementRow | None:
         """The issue's, else its issuer's. One that has lapsed on the issue leaves the issuer's in force."""
@@ -68,6 +69,11 @@ class Credit:
         return any(is_rated_in_default(self._book, ids, self._on) for ids in (borrower.ids, borrower.issuer_ids))
 
     def distress_of(self, security: Security) -> Message | None:
+        if security not in self._distress:
+            self._distress[security] = self._find_distress_of(security)
+        return self._distress[security]
+
+    def _find_distress_of(self, security: Security) -> Message | None:
         if sign := self.distress(Borrower.of(security)):
             return sign
         if self._judgement(Borrower.of(security), Judgement.LICENCE_REVOKED):

@@ -68,7 +68,7 @@ class Trading:
 
     def last_day_of(self, security: Security) -> date:
         """The last trading day of the security's own market, which may have been shut while the other traded."""
-        return self.window(security, 1)[-1]
+        return self.market_of(security).last_day if security.listed else self.last_day
 
     def window(self, security: Security, count: int) -> list[date]:
         """The last `count` trading days of the security's market, the date included, oldest first."""
@@ -164,6 +164,14 @@ class Trading:
         evidence.add(facts.OFFER, quote.offer)
         return Explained(quote, evidence)
 
+    def may_be_quoted(self, security: Security) -> bool:
+        """A quick look, which does not ask why a quote is missing."""
+        day = self.last_day_of(security)
+        if not security.listed or self._market.book.quotes.known(security.ids, day, since=day):
+            return True
+        quotes = self._market.batch(security.quotes, day)
+        return any(quote.has_a_side for secid in security.ids for quote in quotes.about(secid))
+
     def _captured_quote(self, security: Security, result: DayResult, day: date, evidence: Evidence) -> BidOffer:
         try:
             rows = self._market.rows_about(security.quotes, day, result.secid, result.board)
@@ -193,7 +201,7 @@ class Trading:
         own_market = self.market_of(security)
         if own_market not in self._captured_boards:
             quotes, results = self._market.batch(security.quotes, day), self._market.batch(security.results, day)
-            self._captured_boards[own_market] = captured_boards(quotes.rows, results.rows)
+            self._captured_boards[own_market] = captured_boards(quotes, results)
         return board in self._captured_boards[own_market]
 
     def _go_without(self, cause: str, evidence: Evidence) -> None:

@@ -1,6 +1,7 @@
 """The feed of a run: it serves batches from the warehouse, and has whatever is lacking downloaded and stored."""
 
 from collections.abc import Callable, Iterable, Sequence
+from copy import copy
 from datetime import date, datetime
 from typing import Any
 
@@ -18,7 +19,7 @@ from pipeline.stages.feed.downloading import Downloader
 from pipeline.stages.feed.storing import BatchWriter, SaveAlongside
 from pipeline.warehouse import downloads
 from pipeline.warehouse.database import Warehouse
-from pipeline.warehouse.downloads import ROUTINE, Freshness, Purpose, Refresh
+from pipeline.warehouse.downloads import ROUTINE, Choice, Freshness, Purpose, Refresh
 
 # Downloads are validated and committed this many at a time, so an interrupted run loses little.
 DAYS_PER_COMMIT, OTHERS_PER_COMMIT = 20, 500
@@ -48,6 +49,8 @@ class StoredFeed:
         self._on = date.min
         self._chosen: dict[DatasetKey, int] = {}
         self._lacking: set[DatasetKey] = set()
+        # The choices that other dates need not make again.
+        self._lasting: dict[DatasetKey, Choice] = {}
         # What came of asking for each key, whichever date it was asked for.
         self._downloaded: dict[DatasetKey, int] = {}
         self._errors: dict[DatasetKey, Unavailable] = {}
@@ -59,13 +62,13 @@ class StoredFeed:
         wanted = dataset, key
         if on != self._on or not (wanted in self._chosen or wanted in self._lacking):
             self.ensure(dataset, [key], on)
-        # A stored error is raised many times, and its traceback would grow with each.
+        # A copy is raised, since the stored error would keep its traceback, and with it all of that date's work.
         if wanted not in self._chosen:
-            raise self._errors[wanted].with_traceback(None)
+            raise copy(self._errors[wanted])
         if enough and not enough(self._cache.get(dataset, self._chosen[wanted]).rows):
             self._lengthen(dataset, key)
             if wanted in self._errors:
-                raise self._errors[wanted].with_traceback(None)
+                raise copy(self._errors[wanted])
         return self._cache.get(dataset, self._chosen[wanted])
 
     def prepare(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> None:
@@ -103,6 +106,7 @@ class StoredFeed:
         """Validate and commit the downloads, and serve them from now on."""
         new_keys = {download.key for download in new_downloads}
         for key, outcome in self._writer.store(dataset, new_downloads, alongside, purpose or self._purpose).items():
+            self._lasting.pop((dataset, key), None)
             if isinstance(outcome, Unavailable):
                 self._errors[dataset, key] = outcome
             else:
@@ -123,13 +127,19 @@ class StoredFeed:
         return [key for key in keys if (dataset, key) not in self._chosen]
 
     def _choose_stored(self, dataset: Dataset[Any], keys: Sequence[str]) -> None:
-        with self._warehouse.transaction() as transaction:
-            stored = downloads.choose(transaction, dataset, lifetime_of(dataset), keys, self._on, self._freshness)
         for key in keys:
-            # What this run has downloaded is the newest there is, so it serves even a date past its lifetime.
-            batch_id = stored.get(key, self._downloaded.get((dataset, key)))
-            if batch_id is not None:
-                self._chosen[dataset, key] = batch_id
+            if (choice := self._lasting.get((dataset, key))) and self._on <= (choice.serves_all_until or date.min):
+                self._chosen[dataset, key] = choice.batch_id
+        if not (keys := self._not_chosen(dataset, keys)):
+            return
+        with self._warehouse.transaction() as transaction:
+            stored = downloads.choices(transaction, dataset, lifetime_of(dataset), keys, self._on, self._freshness)
+        for key in keys:
+            if key in stored:
+                self._lasting[dataset, key], self._chosen[dataset, key] = stored[key], stored[key].batch_id
+            elif (dataset, key) in self._downloaded:
+                # What this run has downloaded is the newest there is, so it serves even a date past its lifetime.
+                self._chosen[dataset, key] = self._downloaded[dataset, key]
 
     def _download(self, dataset: Dataset[Any], keys: Sequence[str], purpose: Purpose | None = None) -> None:
         keys = [key for key in keys if (dataset, key) not in self._downloaded and (dataset, key) not in self._errors]
