@@ -19,6 +19,12 @@ def back_up(warehouse: Warehouse, target: Path) -> None:
     """Dump the warehouse to a new file, which gets its name only once it is complete."""
     if target.exists():
         raise FairnavError(f"{target} exists", "Name a new file; a backup is never overwritten.")
+    with warehouse.transaction() as transaction:
+        if stored_revision(transaction.connection) is None:
+            raise FairnavError(
+                "The warehouse has never been used, so there is nothing to back up",
+                "If it should hold data, check FAIRNAV_HOME and FAIRNAV_DATABASE_URL.",
+            )
     unfinished = target.with_name(f"{target.name}.partial")
     try:
         unfinished.unlink(missing_ok=True)

@@ -291,3 +291,11 @@ def test_no_private_folder_above_the_home_is_opened(tmp_path):
     installation.succeeds("status --date 2026-02-16")
     installation.succeeds(f"backup {private / 'first.dump'}")
     assert [path.stat().st_mode & 0o077 for path in (private, private / "home", private / "first.dump")] == [0, 0, 0]
+
+
+def test_a_warehouse_that_was_never_used_has_nothing_to_back_up(install, tmp_path):
+    unused = install("http://127.0.0.1:9", template="template1")
+    message = unused.fails(f"backup {tmp_path / 'warehouse.dump'}")
+    assert "nothing to back up" in message
+    assert "pg_dump" not in message
+    assert list(tmp_path.iterdir()) == []
