@@ -67,8 +67,22 @@ def published_with_standing(fund: str | None, first: date, last: date) -> Iterat
     from pipeline.stages.history.standing import open_standing
     from pipeline.warehouse import status
 
-    with open_standing(settings(), fund, last) as standing, standing.warehouse.transaction() as opened:
+    chosen = settings()
+    if chosen.book and _is_read_only(chosen):  # the comparison stores what it finds
+        log.warning("Not compared with the book: the warehouse is read-only")
+        chosen = chosen.replacing(book=None)
+    with open_standing(chosen, fund, last) as standing, standing.warehouse.transaction() as opened:
         for row in status.between(opened, fund, first, last):
             if row.is_in_doubt:
                 log.warning("%s", doubt_line(row))
         yield opened, standing
+
+
+def _is_read_only(chosen: "Settings") -> bool:
+    """As a standby server is. The embedded one never is, and is not started to find out."""
+    from pipeline.warehouse.database import open_warehouse
+
+    if not chosen.database_url:
+        return False
+    with open_warehouse(chosen, migrated=False) as warehouse, warehouse.transaction() as opened:
+        return opened.is_read_only()

@@ -53,6 +53,9 @@ class Transaction:
         """Run SQL whose parameters are written as `:name`."""
         return self.connection.execute(_statement(sql), parameters)
 
+    def is_read_only(self) -> bool:
+        return bool(self.run("SHOW transaction_read_only").scalar_one() == "on")
+
     def lock(self, name: str) -> None:
         """Wait for, and hold to the end of the transaction, the lock of this name."""
         self.run("SELECT pg_advisory_xact_lock(hashtextextended(:name, 0))", name=f"fairnav {name}")

@@ -299,3 +299,18 @@ def test_a_warehouse_that_was_never_used_has_nothing_to_back_up(install, tmp_pat
     assert "nothing to back up" in message
     assert "pg_dump" not in message
     assert list(tmp_path.iterdir()) == []
+
+
+def test_published_results_can_be_read_from_a_read_only_database(small, tmp_path):
+    shown = small.succeeds(SHOW).stdout
+    (statement := tmp_path / "theirs.csv").write_text(shown, encoding="utf-8")
+    small.sql(f"ALTER DATABASE {small.url.database} SET default_transaction_read_only = on")
+    result = small.succeeds(SHOW)
+    assert result.stdout == shown
+    assert "Not compared with the book: the warehouse is read-only" in result.stderr
+    which = "--fund small --date 2026-02-16"
+    assert "level 1" in small.succeeds(f"explain {SECID['bid']} {which}").stdout
+    small.succeeds(f"report {which} --output {tmp_path}")
+    reconciled = small.succeeds(f"reconcile {statement} {which}")
+    assert "to the kopeck" in reconciled.stdout
+    assert "not recorded" in reconciled.stderr

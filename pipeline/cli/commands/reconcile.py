@@ -10,6 +10,7 @@ import click
 
 from pipeline.cli import context, options
 from pipeline.errors import FairnavError
+from pipeline.progress import log
 from pipeline.reports.tables import Table
 
 if TYPE_CHECKING:
@@ -53,7 +54,10 @@ def reconcile(file: Path, fund: str, on: date, version: int | None, threshold_pc
         published = versions.one(transaction, fund, on, version)
         nav = versions.nav_of(transaction, published)
         result = reconciliation.reconcile(nav, their_statement)
-        approvals.note_reconciliation(transaction, published.id, file.name, file.read_bytes(), result.agrees)
+        if transaction.is_read_only():
+            log.warning("The warehouse is read-only, so this reconciliation is not recorded for sign-off")
+        else:
+            approvals.note_reconciliation(transaction, published.id, file.name, file.read_bytes(), result.agrees)
     rows = [_break_row(mismatch, nav, threshold) for mismatch in (*result.lines, *result.totals)]
 
     # CSV and JSON are read by programs: they get a table even if it is empty, and the verdict goes to standard error.
