@@ -20,10 +20,11 @@ NAV_COLUMNS = (
     "currency",
     "rulebook",
     "is_stale",
-    "last_run_failed",
 )
 # Only in CSV and JSON: they would make the table too wide for a terminal.
 MORE_NAV_COLUMNS = ("average_annual_nav", "statement_date", "without_quotes", "reason")
+# These come last, so that no column of release 0.1.0 moves.
+LATER_NAV_COLUMNS = ("last_run_failed",)
 EXCEPTION_COLUMNS = ("control", "id", "message", "nav_impact_pct", "accepted_by")
 MORE_EXCEPTION_COLUMNS = ("remedy", "amount", "since", "accepted_for", "note")
 DEFAULT_RULEBOOK = "lider-2021"
@@ -51,7 +52,7 @@ def show_nav(fund: str | None, on: date, to: date | None, version: int | None, o
     with context.published(fund, on, last) as transaction:
         published = versions.require(transaction, fund, on, last, version)
     columns = NAV_COLUMNS if output_format == "table" else NAV_COLUMNS + MORE_NAV_COLUMNS
-    click.echo(Table.of(columns, published).render(output_format))
+    click.echo(Table.of(columns + LATER_NAV_COLUMNS, published).render(output_format))
 
 
 @show.command("positions")
