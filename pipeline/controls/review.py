@@ -23,13 +23,13 @@ class Review:
     pricer: Pricer  # that made the NAV
     # Another on a market of its own, so that what a control looks at is no input of the NAV.
     witness: Pricer
-    # By control and limits, the prices in which it has found nothing. Funds that share a price share its trail.
-    found_sound: dict[object, set[Trail]] = field(default_factory=dict)
     previous: Nav | None = None  # of the fund's last earlier date. Its bonds have no trails
     previous_findings: Findings = field(default_factory=Findings)
     replaced: Nav | None = None  # the version before, of the same date
     last_undoubted: Nav | None = None  # an older version, if those since have restated it with nobody's approval
     former_currency: str | None = None  # of the previous NAV, if it differs, so that there is no `previous`
+    # By control and limits, the prices in which it has found nothing. Funds that share a price share its trail.
+    found_sound: dict[object, set[Trail]] = field(default_factory=dict)
 
     @property
     def on(self) -> date:

@@ -35,7 +35,7 @@ class Controller:
         self, transaction: Transaction, fund: Fund, nav: Nav, publication: Publication, pricer: Pricer, witness: Pricer
     ) -> None:
         """In the transaction that publishes it, so that no version is ever seen without its exceptions."""
-        review = Review(nav, fund, pricer, witness, self._found_sound.setdefault(witness, {}))
+        review = Review(nav, fund, pricer, witness, found_sound=self._found_sound.setdefault(witness, {}))
         if (before := publication.version - 1) > 0:
             review = replace(review, replaced=_earlier_version(transaction, nav, before))
             if (undoubted := approvals.last_undoubted(transaction, nav.fund, nav.date, before)) < before:

@@ -68,7 +68,7 @@ class Trading:
 
     def last_day_of(self, security: Security) -> date:
         """The last trading day of the security's own market, which may have been shut while the other traded."""
-        return self.market_of(security).last_day if security.listed else self.last_day
+        return self.window(security, 1)[-1]
 
     def window(self, security: Security, count: int) -> list[date]:
         """The last `count` trading days of the security's market, the date included, oldest first."""
