@@ -136,7 +136,7 @@ def running_since(review: Review) -> dict[str, date]:
         if review.previous and new.secid and old.price == new.price:
             since[_key("unchanged", new)] = before.get(_key("unchanged", new), review.previous.date)
     for line, _security in review.securities:
-        if days := [day for attempt in line.trail.attempts for day in attempt.evidence.rests_on]:
+        if days := line.trail.rests_on:
             # A model that moves yesterday's value names only yesterday.
             is_chained = (
                 facts.EARLIER_PRICE_DATE in line.trail.evidence

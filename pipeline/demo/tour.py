@@ -1,6 +1,5 @@
 """`fairnav demo`: captures, values and publishes two weeks of the demo market, and reports on the last day."""
 
-from collections import Counter
 from collections.abc import Sequence
 
 from pipeline.demo.book import SECID, write_book
@@ -10,7 +9,7 @@ from pipeline.demo.server import DemoServer
 from pipeline.demo.universe import FIRST_NAV_DAY, LAST_DAY
 from pipeline.errors import FairnavError
 from pipeline.progress import counted, log
-from pipeline.records.nav import Nav
+from pipeline.records.nav import NavSummary
 from pipeline.reports import files, text
 from pipeline.reports.content import Report
 from pipeline.reports.tables import Table
@@ -87,9 +86,9 @@ def run_demo(real: Settings) -> str:
     )
 
 
-def _summary(navs: Sequence[Nav]) -> Table:
+def _summary(navs: Sequence[NavSummary]) -> Table:
     rows = []
     for nav in navs:
-        types = Counter(line.type for line in nav.positions if line.type)
+        types = nav.lines_by_type
         rows.append((nav.fund, nav.nav, nav.unit_price, " ".join(f"{name}×{types[name]}" for name in sorted(types))))
     return Table(("fund", "nav", "unit_price", "valuation types"), rows)

@@ -61,7 +61,7 @@ def checks_table(batches: Iterable[BatchSummary]) -> Table:
 def nav_row(outcome: Published) -> tuple[object, ...]:
     """With the assets split by fair value level."""
     nav, publication = outcome.nav, outcome.publication
-    by_level = [nav.value_at_level(level) for level in LEVELS]
+    by_level = [nav.assets_by_level[level] for level in LEVELS]
     return (
         nav.fund,
         nav.date,

@@ -19,8 +19,9 @@ from pipeline.reports.tables import Table
 from pipeline.settings import Settings
 from pipeline.stages.history.inputs import ReadyFund
 from pipeline.stages.job import Job
-from pipeline.stages.publish import Published, value_and_publish
+from pipeline.stages.publish import Published
 from pipeline.stages.summary import Tally
+from pipeline.stages.turns import value_and_publish
 from pipeline.warehouse import status, versions
 
 # A group is priced once, in one process. A larger one is split, so that workers can share it.

@@ -58,6 +58,14 @@ def one_display() -> Iterator[_Display]:
         display.close()
 
 
+def without_bars() -> None:
+    """For a forked process, which must leave the terminal's bars to its parent."""
+    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    display = _Display()
+    display.is_terminal = False
+    _open_display.set(display)
+
+
 def fetching(keys: Collection[Item], dataset_title: str) -> Iterator[Item]:
     """Yield the keys that are being downloaded. Asking for more of the same dataset later lengthens the same bar."""
     with one_display() as display:

@@ -1,7 +1,8 @@
 """A fund's valued positions and its NAV (СЧА)."""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from collections import Counter
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import cached_property
@@ -64,6 +65,20 @@ class Failure(NamedTuple):
         return f"{self.holding}: {text}" if self.holding else text
 
 
+class NavSummary(NamedTuple):
+    """What a run tells of a NAV. It is light enough to keep for a year of them, and to pass between processes."""
+
+    fund: str
+    date: dt.date
+    currency: str
+    nav: Decimal
+    unit_price: Decimal
+    liabilities: Decimal
+    assets_by_level: Mapping[int | None, Decimal]
+    lines_by_type: Mapping[str, int]
+    holdings_by_warning: Mapping[str, Sequence[str]]
+
+
 @dataclass(frozen=True)
 class Nav:
     """A fund's lines on a date. The totals follow from them."""
@@ -98,9 +113,23 @@ class Nav:
     @property
     def rests_on(self) -> list[dt.date]:
         """The earlier dates whose statement or prices went into this NAV."""
-        days = {day for line in self.positions for attempt in line.trail.attempts for day in attempt.evidence.rests_on}
+        days = {day for line in self.positions for day in line.trail.rests_on}
         return sorted({self.statement_date, *days} - {self.date})
 
     def value_at_level(self, level: int | None) -> Decimal:
         """Assets at a level of the fair value hierarchy; None gives those carried at their amount."""
         return sum((line.value for line in self.positions if line.level == level and not line.is_liability), NO_MONEY)
+
+    def summary(self) -> NavSummary:
+        assets_by_level: dict[int | None, Decimal] = dict.fromkeys((1, 2, 3, None), NO_MONEY)
+        holdings_by_warning: dict[str, list[str]] = {}
+        for line in self.positions:
+            if not line.is_liability:
+                assets_by_level[line.level] += line.value
+            for warning in line.trail.warnings:
+                holdings_by_warning.setdefault(warning.text, []).append(line.id)
+        lines_by_type = Counter(line.type for line in self.positions if line.type)
+        totals = self.nav, self.unit_price, self.liabilities
+        return NavSummary(
+            self.fund, self.date, self.currency, *totals, assets_by_level, lines_by_type, holdings_by_warning
+        )

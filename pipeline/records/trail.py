@@ -2,6 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
+from datetime import date
 from functools import cached_property
 from typing import Any
 
@@ -44,3 +45,8 @@ class Trail:
     @cached_property
     def warnings(self) -> list[Message]:
         return list(dict.fromkeys(warning for attempt in self.attempts for warning in attempt.evidence.warnings))
+
+    @cached_property
+    def rests_on(self) -> list[date]:
+        """The earlier dates whose figures went into it."""
+        return [day for attempt in self.attempts for day in attempt.evidence.rests_on]

@@ -9,7 +9,7 @@ from decimal import Decimal
 from pipeline.nav.comparison import Comparison, Pair, share_pct
 from pipeline.records.attempt import Attempt
 from pipeline.records.market import CentrePrice
-from pipeline.records.nav import Failure, Nav, Position
+from pipeline.records.nav import Failure, Nav, NavSummary, Position
 from pipeline.reports.tables import Table, money, plain, printable
 from pipeline.warehouse.exceptions import StoredException
 from pipeline.warehouse.status import Status, StatusRow
@@ -27,7 +27,7 @@ def positions_table(navs: Iterable[Nav]) -> Table:
     )
 
 
-def nav_line(nav: Nav, version: int, is_new: bool) -> str:
+def nav_line(nav: NavSummary, version: int, is_new: bool) -> str:
     status = "published" if is_new else "unchanged"
     figures = f"NAV {money(nav.nav)} {nav.currency}, unit price {nav.unit_price:,f}"
     return f"{nav.fund} {nav.date}: {figures} (version {version}, {status})"
@@ -66,12 +66,9 @@ def failure_explanation(failure: Failure) -> str:
     return "\n".join(map(printable, lines))
 
 
-def warning_lines(nav: Nav) -> list[str]:
-    holdings: dict[str, list[str]] = {}
-    for line in nav.positions:
-        for warning in line.trail.warnings:
-            holdings.setdefault(warning.text, []).append(line.id)
-    return [printable(f"{nav.fund} {nav.date}: {_some(names)}: {warning}") for warning, names in holdings.items()]
+def warning_lines(nav: NavSummary) -> list[str]:
+    warned = nav.holdings_by_warning.items()
+    return [printable(f"{nav.fund} {nav.date}: {_some(names)}: {warning}") for warning, names in warned]
 
 
 def standing_lines(row: StatusRow, open_exceptions: Sequence[StoredException]) -> list[str]:

@@ -15,6 +15,7 @@ from pipeline.records import facts
 from pipeline.records.attempt import Attempt, Verdict
 from pipeline.records.evidence import Evidence, Message
 from pipeline.records.tables.prices import PriceSource
+from pipeline.records.trail import Trail
 from pipeline.rules.answers import Answer, Declined, NeedsPresentValues, Priced, Valuation, outside_price_remedy
 from pipeline.rules.context import PricingContext
 from pipeline.rules.rulebook import Rulebook
@@ -83,6 +84,10 @@ class Pricer:
             valuations = self.run_cascade(asset_class, list(by_secid.values()), only)
             for secid, valuation in zip(by_secid, valuations, strict=True):
                 self._valuations[secid, only] = valuation
+
+    def trails_of_prices(self) -> list[Trail]:
+        """Of the securities that their whole cascade has priced so far."""
+        return [found.trail for (_, only), found in self._valuations.items() if found.price and not only]
 
     def run_cascade(self, asset_class: str, holdings: Sequence[Any], only: Collection[str] = ()) -> list[Valuation]:
         valuations = [Valuation() for _ in holdings]

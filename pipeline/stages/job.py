@@ -1,5 +1,6 @@
 """What an operator asks for, and everything that the stages share while they do it."""
 
+import atexit
 import gc
 import getpass
 import os
@@ -69,13 +70,20 @@ class Job:
         self.settings = settings
         self.warehouse = warehouse
         self.request = request
+        self._sources = sources
         self.reader = BookReader(BookFolder(settings.book))
         refresh = Refresh(request.started_at, request.first) if request.refresh else None
         with warehouse.transaction() as transaction:
             self.last_download_id = downloads.last_id(transaction)
         self.feed = StoredFeed(warehouse, sources, refresh, request.started_at)
         self._identities = Identities(warehouse, self.reader, settings.book)
-        self._book_changes = BookChanges(warehouse, self.reader, self._identities)
+        self.book_changes = BookChanges(warehouse, self.reader, self._identities)
+
+    def disconnect(self) -> None:
+        """Close the connections. Each is opened again when it is next needed."""
+        self.warehouse.close()
+        if self._sources:
+            self._sources.close()
 
     @cached_property
     def fund_ids(self) -> list[str]:
@@ -108,7 +116,7 @@ class Job:
 
     def in_doubt(self) -> dict[str, list[StatusRow]]:
         """Of the job's funds, every date whose NAV is stale, or stands although its last run failed."""
-        clashes = self._book_changes.compare(self.fund_ids)
+        clashes = self.book_changes.compare(self.fund_ids)
         if clashes and self.request.stale_only:
             raise next(iter(clashes.values()))
         with self.warehouse.transaction() as transaction:
@@ -136,5 +144,6 @@ class Job:
 def open_job(settings: Settings, request: Request, offline: bool = False) -> Iterator[Job]:
     # A job holds millions of long-lived rows, which the collector's default pace would walk again and again.
     gc.set_threshold(200_000, 10, 10)
+    atexit.register(gc.freeze)  # and once more on the way out, for a second or so
     with open_warehouse(settings) as warehouse, closing(Sources(settings)) as sources, one_display():
         yield Job(settings, warehouse, None if offline else sources, request)

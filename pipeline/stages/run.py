@@ -9,7 +9,8 @@ from pipeline.stages import ingest
 from pipeline.stages.analyse import analyse
 from pipeline.stages.centre import price_centre_where_wanted
 from pipeline.stages.job import Job
-from pipeline.stages.publish import Outcome, value_and_publish
+from pipeline.stages.publish import Outcome
+from pipeline.stages.turns import value_and_publish
 
 PROBLEMS_SHOWN = 3
 
@@ -26,7 +27,7 @@ def run(job: Job) -> Iterator[Outcome]:
     _warn("Not ingested", (error for source in ingest.SOURCES for error in ingest.ingest(plan, source).errors))
     _warn("Not analysed", (error for analysis in analyse(job) for error in analysis.problems.values()))
     _warn("No price centre", price_centre_where_wanted(job))
-    yield from value_and_publish(job)
+    yield from value_and_publish(job, may_use_two_cores=True)
 
 
 def _warn(heading: str, errors: Iterable[Unavailable]) -> None:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pipeline import __version__
 from pipeline.errors import FairnavError, NotFound
 from pipeline.records.nav import ALWAYS_LIABILITIES, Failure, Nav, Position
+from pipeline.records.trail import Trail
 from pipeline.warehouse import archive, readings
 from pipeline.warehouse.database import Transaction, to_json
 
@@ -33,6 +34,7 @@ class Publication(NamedTuple):
     version: int
     is_new: bool
     version_id: int
+    reading_id: int
 
 
 class ReplacesApproved(FairnavError):
@@ -79,22 +81,24 @@ class Publisher:
             fund=nav.fund, date=nav.date,
         ).first()  # fmt: skip
         figures = digest, nav.average_annual_nav, nav.unit_price
-        if last and last.stands and (last.figures_digest, last.average_annual_nav, last.unit_price) == figures:
-            publication = Publication(last.version, is_new=False, version_id=last.id)
-        elif last and last.stands and last.approved_by and not (inputs.reason or "").strip():
+        is_unchanged = (
+            last and last.stands and (last.figures_digest, last.average_annual_nav, last.unit_price) == figures
+        )
+        if last and last.stands and last.approved_by and not is_unchanged and not (inputs.reason or "").strip():
             raise ReplacesApproved(
                 f"The NAV is now {nav.nav}, but {last.approved_by} has approved version {last.version}",
                 "To replace it, run again with a reason.",
             )
+        if last and is_unchanged:
+            number, version_id = last.version, last.id
         else:
             number = last.version + 1 if last else 1
-            publication = Publication(number, True, self._insert(transaction, nav, inputs, number, digest))
-        version_id = publication.version_id
+            version_id = self._insert(transaction, nav, inputs, number, digest)
         record_outcome(transaction, nav.fund, nav.date, version_id, [])
-        readings.save(
+        reading_id = readings.save(
             transaction, nav.fund, nav.date, inputs.reading, version_id, inputs.earlier_versions, nav.navs_from
         )
-        return publication
+        return Publication(number, not is_unchanged, version_id, reading_id)
 
     def _is_new(self, name: str) -> bool:
         if name in self._committed:
@@ -103,7 +107,8 @@ class Publisher:
         return True
 
     def _insert(self, transaction: Transaction, nav: Nav, inputs: Inputs, version: int, digest: str) -> int:
-        trails = self._save_trails(transaction, nav.positions)  # first, so that its lock is never awaited by a writer
+        # First, so that its lock is never awaited by a writer.
+        self.save_trails(transaction, [line.trail for line in nav.positions])
         version_id: int = transaction.run(
             """INSERT INTO store.version (
                    fund, date, version, fund_name, currency, assets, liabilities, nav, units, unit_price,
@@ -127,8 +132,8 @@ class Publisher:
             "store.position",
             ("version_id", "line", *Position._fields),
             (
-                (version_id, number, *line[:TRAIL_FIELD], trail, *line[TRAIL_FIELD + 1 :])
-                for number, (line, trail) in enumerate(zip(nav.positions, trails, strict=True), 1)
+                (version_id, number, *line[:TRAIL_FIELD], line.trail.digest, *line[TRAIL_FIELD + 1 :])
+                for number, line in enumerate(nav.positions, 1)
             ),
         )
         return version_id
@@ -142,12 +147,8 @@ class Publisher:
             archive.save(transaction, new)
         return names
 
-    def _save_trails(self, transaction: Transaction, positions: Sequence[Position]) -> list[str]:
-        digests = [line.trail.digest for line in positions]
-        new = {
-            digest: line.trail.as_json for digest, line in zip(digests, positions, strict=True) if self._is_new(digest)
-        }
-        if new:
+    def save_trails(self, transaction: Transaction, trails: Sequence[Trail]) -> None:
+        if new := {trail.digest: trail.as_json for trail in trails if self._is_new(trail.digest)}:
             # COPY cannot skip a row that is there, so funds that share securities take turns.
             transaction.lock("trails")
             known = transaction.run(
@@ -156,7 +157,6 @@ class Publisher:
             for digest in known.scalars():
                 del new[digest.replace("-", "")]
             transaction.copy("store.trail", ("digest", "attempts"), new.items())
-        return digests
 
 
 def record_outcome(

@@ -51,9 +51,10 @@ def save(
     earlier_versions: Sequence[int] = (),
     navs_from: date | None = None,
     centre_from: date | None = None,
-) -> None:
+) -> int:
+    """Gives the reading's id."""
     centre_days = [key for dataset, key in reading.market.batch_ids if dataset is CENTRE_PRICES]
-    transaction.run(
+    reading_id: int = transaction.run(
         """INSERT INTO store.reading (
                fund, date, version_id, input_set, lacked, last_download_id, last_outcome_id, earlier_versions,
                navs_from, rests_on_navs_from, centre_day, centre_from, book)
@@ -63,14 +64,16 @@ def save(
                least(CAST(:navs_from AS date), (
                    SELECT min(rests_on_navs_from) FROM store.current_reading
                    WHERE fund = :fund AND date >= :navs_from AND date < :date)),
-               :centre_day, :centre_from, :book)""",
+               :centre_day, :centre_from, :book)
+           RETURNING id""",
         fund=fund, date=on, version_id=version_id, last_download_id=reading.last_download_id,
         input_set=save_input_set(transaction, reading.market.batch_ids.values()),
         lacked=to_json(sorted((dataset.name, key) for dataset, key in reading.market.lacked)),
         earlier_versions=list(earlier_versions), navs_from=navs_from, centre_from=centre_from,
         centre_day=max(centre_days, default=None) if fund != PRICE_CENTRE else None,
         book=_book_json(transaction, reading),
-    )  # fmt: skip
+    ).scalar_one()  # fmt: skip
+    return reading_id
 
 
 def complete(transaction: Transaction, old: StoredReading, reading: Reading) -> None:

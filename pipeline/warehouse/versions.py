@@ -172,6 +172,11 @@ def count(transaction: Transaction, fund: str, on: date) -> int:
     return found
 
 
+def any_of(transaction: Transaction, fund_ids: Sequence[str], on: date) -> bool:
+    query = "SELECT EXISTS (SELECT FROM store.version WHERE fund = ANY(CAST(:funds AS text[])) AND date = :date)"
+    return bool(transaction.run(query, funds=list(fund_ids), date=on).scalar())
+
+
 def id_of(transaction: Transaction, fund: str, on: date, version: int) -> int:
     found: int = transaction.run(
         "SELECT id FROM store.version WHERE (fund, date, version) = (:fund, :date, :version)",

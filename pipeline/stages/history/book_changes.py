@@ -38,6 +38,8 @@ class BookChanges:
         self._reader = reader
         self._identities = identities
         self._compared: set[str] = set()
+        # The ids of the readings that this command has made. It reads each file once, so they cannot differ.
+        self.made_from_this_book: set[int] = set()
         self._working: Calendar | None = None
 
     def compare(self, fund_ids: Sequence[str], until: date = date.max) -> dict[str, FundClash]:
@@ -74,13 +76,13 @@ class BookChanges:
     def _compare_fund(self, fund_id: str, until: date) -> None:
         """The price centre is compared in the same way as a fund."""
         stored = self._complete_readings(fund_id, until)
-        with self._warehouse.transaction() as transaction:
-            read = readings.book_readings(transaction, stored)
-            for reading in stored:
-                if reading.id in read:
-                    readings.save_differences(
-                        transaction, reading, self._differences(fund_id, reading, read[reading.id])
-                    )
+        if to_compare := [reading for reading in stored if reading.id not in self.made_from_this_book]:
+            with self._warehouse.transaction() as transaction:
+                read = readings.book_readings(transaction, to_compare)
+                for reading in to_compare:
+                    if reading.id in read:
+                        differences = self._differences(fund_id, reading, read[reading.id])
+                        readings.save_differences(transaction, reading, differences)
         self._compared.add(fund_id)
         if PRICE_CENTRE not in self._compared and any(reading.uses_price_centre for reading in stored):
             self._compare_fund(PRICE_CENTRE, date.max)
