@@ -9,7 +9,7 @@ from datetime import timedelta
 
 from benchmarks import large_market as large
 from benchmarks.large_market import LAST_DAY
-from benchmarks.rig import Rig, fastest_seconds, open_rig, run_chosen, timed
+from benchmarks.rig import Rig, open_rig, run_chosen, timed, timed_call
 from benchmarks.speed import FUNDS, ONE_DAY, POSITIONS, bonds, book
 from pipeline.orchestration import services
 from pipeline.orchestration.local import local_airflow
@@ -56,7 +56,7 @@ def hundred_funds() -> Iterator[str]:
         for funds, folder in books.items():
             with rig.warehouse(market) as copy:
                 seconds[funds] = dag_seconds(rig, rig.settings(copy, folder), copy, funds)
-        command = rig.time_on_copies(market, books[FUNDS], ONE_DAY, repeats=2).seconds
+        command = rig.time_on_a_copy(market, books[FUNDS], ONE_DAY).seconds
     yield f"a DAG run of one fund: {seconds[1]:.0f} s; of {FUNDS} × {POSITIONS} positions: {seconds[FUNDS]:.0f} s"
     yield f"`fairnav run`: {command:.1f} s. The DAG adds {(seconds[FUNDS] - seconds[1]) / command:.1f} times that"
 
@@ -76,7 +76,7 @@ def two_thousand_funds() -> Iterator[str]:
             with market.transaction() as transaction:
                 board_page(transaction, Visitor("", True, "", "", Language("en")), Choice(), LAST_DAY)
 
-        yield f"the board, with two dates stored: {fastest_seconds(show_board, 3):.2f} s"
+        yield f"the board, with two dates stored: {timed_call(show_board, 3).seconds:.2f} s"
 
 
 if __name__ == "__main__":

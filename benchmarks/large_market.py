@@ -109,17 +109,17 @@ def store_days(warehouse: Warehouse, bonds: Sequence[Bond], days: Sequence[date]
         transaction.run("ANALYZE")
 
 
-def store_trades(warehouse: Warehouse, bonds: Sequence[Bond], day: date, count: int) -> None:
+def trades(bonds: Sequence[Bond], day: date, count: int) -> list[data.Trade]:
     """As on the exchange, a few bonds have most of the trades. One trade in a hundred is off the market."""
     draws = random.Random(day.toordinal())
     traded = [(bond.secid, float(price)) for bond in bonds if (price := bond.price(day))]
     weights = [1 / (rank + 20) for rank in range(len(traded))]
-    trades = []
+    tape = []
     for number, (secid, fair) in enumerate(draws.choices(traded, weights, k=count)):
         price = Decimal(f"{draws.gauss(fair, 0.08 if number % 100 else 2):.2f}")
         quantity = math.ceil(draws.lognormvariate(3.5, 1.2))
-        trades.append(data.Trade(secid, "TQCB", number, price, quantity, price * quantity * 10))
-    store(warehouse, data.BOND_TRADES, {str(day): trades})
+        tape.append(data.Trade(secid, "TQCB", number, price, quantity, price * quantity * 10))
+    return tape
 
 
 def _indices(day: date) -> Iterator[data.IndexValue]:

@@ -8,6 +8,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager
 from itertools import count
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
@@ -24,14 +25,11 @@ class Timing(NamedTuple):
     seconds: float
     peak_mb: float
 
+    def __str__(self) -> str:
+        return f"{self.seconds:.1f} s, peak {self.peak_mb:.0f} MB"
 
-# On Linux a child's peak memory includes its parent's at the fork. So this small script starts the command.
-TIMER = """
-import resource, subprocess, sys, time
-started = time.perf_counter()
-subprocess.run(sys.argv[1:], stdout=subprocess.DEVNULL, check=True)
-print(time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
-"""
+
+TIMER = Path(__file__).with_name("timer.py")
 
 
 class Rig:
@@ -43,8 +41,8 @@ class Rig:
         self._numbers = count()
 
     @contextmanager
-    def warehouse(self, like: Warehouse | None = None) -> Iterator[Warehouse]:
-        """A new warehouse, or a copy of another. It is dropped when the block ends."""
+    def warehouse(self, like: Warehouse | None = None, schema: str | None = None) -> Iterator[Warehouse]:
+        """A new warehouse, by default of today's schema, or a copy of another. It is dropped when the block ends."""
         name = f"bench_{next(self._numbers)}"
         if like:
             like.close()
@@ -52,8 +50,9 @@ class Rig:
             template = like.url.database if like else "template1"
             transaction.run(f"CREATE DATABASE {name} TEMPLATE {template} STRATEGY FILE_COPY")
         with closing(Warehouse(self._server.url.set(database=name))) as warehouse:
-            with warehouse.transaction() as transaction:
-                migrate(transaction.connection)
+            if not like:
+                with warehouse.transaction() as transaction:
+                    migrate(transaction.connection, schema)
             yield warehouse
         with self._server.transaction(autocommit=True) as transaction:
             transaction.run(f"DROP DATABASE {name} WITH (FORCE)")
@@ -63,13 +62,10 @@ class Rig:
         offline = Settings(moex_url=NO_SOURCE, cbr_url=NO_SOURCE, treasury_url=NO_SOURCE, request_attempts=1)
         return offline.replacing(home=self.folder, book=book, database_url=warehouse.url.render_as_string())
 
-    def time_on_copies(self, warehouse: Warehouse, book: Path, command: str, repeats: int = 3) -> Timing:
-        """The fastest of some runs. Every run gets its own copy of the warehouse, so that it has to publish afresh."""
-        timings = []
-        for _ in range(repeats):
-            with self.warehouse(warehouse) as copy:
-                timings.append(timed(self.settings(copy, book), command))
-        return min(timings)
+    def time_on_a_copy(self, warehouse: Warehouse, book: Path, command: str, source: Path | None = None) -> Timing:
+        """On a copy of the warehouse, so that every run has to publish afresh."""
+        with self.warehouse(warehouse) as copy:
+            return timed(self.settings(copy, book), command, source)
 
 
 @contextmanager
@@ -82,30 +78,46 @@ def open_rig() -> Iterator[Rig]:
         yield Rig(Path(folder), server)
 
 
-def python(settings: Settings, arguments: Sequence[str]) -> subprocess.CompletedProcess[str]:
-    """Run Python in a child process with these settings. If it fails, the benchmark ends with its errors."""
+def python(
+    settings: Settings, arguments: Sequence[str], source: Path | None = None
+) -> subprocess.CompletedProcess[str]:
+    """Run Python with these settings, by default in today's source. If it fails, the benchmark ends with its errors."""
     environment: Mapping[str, str] = os.environ | settings.as_environment()
-    done = subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, text=True, check=False)
+    command = [sys.executable, *arguments]
+    done = subprocess.run(command, cwd=source, env=environment, capture_output=True, text=True, check=False)
     if done.returncode:
         raise SystemExit(done.stderr[-3000:])
     return done
 
 
-def timed(settings: Settings, command: str) -> Timing:
+def timed_python(settings: Settings, arguments: Sequence[str], source: Path | None = None) -> Timing:
+    done = python(settings, [str(TIMER), sys.executable, *arguments], source)
+    return Timing(*map(float, done.stdout.split()))
+
+
+def timed(settings: Settings, command: str, source: Path | None = None) -> Timing:
     """Time `fairnav COMMAND`, start-up included."""
-    done = python(settings, ["-c", TIMER, sys.executable, "-m", "pipeline", *command.split()])
-    seconds, peak = done.stdout.split()
-    units_in_mb = 1024**2 if sys.platform == "darwin" else 1024  # macOS reports bytes, and Linux kilobytes
-    return Timing(float(seconds), int(peak) / units_in_mb)
+    return timed_python(settings, ["-m", "pipeline", *command.split()], source)
 
 
-def fastest_seconds(work: Callable[[], object], repeats: int) -> float:
-    timings = []
+def by_turns(contenders: Mapping[str, Callable[[], Timing]], rounds: int) -> dict[str, Timing]:
+    """Each one's median time and highest peak. They take turns, since a shared machine's speed drifts."""
+    timings: dict[str, list[Timing]] = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, contender in contenders.items():
+            timings[name].append(contender())
+    return {
+        name: Timing(median(run.seconds for run in runs), max(run.peak_mb for run in runs))
+        for name, runs in timings.items()
+    }
+
+
+def timed_call(work: Callable[[], object], repeats: int = 1) -> Timing:
+    """The mean of some calls in this process, whose memory is not measured."""
+    started = time.perf_counter()
     for _ in range(repeats):
-        started = time.perf_counter()
         work()
-        timings.append(time.perf_counter() - started)
-    return min(timings)
+    return Timing((time.perf_counter() - started) / repeats, 0)
 
 
 def run_chosen(measures: Sequence[Callable[[], Iterator[str]]]) -> None:

@@ -1,10 +1,8 @@
 """`make bench`: every figure of docs/performance.md. Name some measures to run only those."""
 
-import io
 import os
 import platform
 import re
-import time
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
@@ -15,32 +13,22 @@ from typing import Any
 import numpy as np
 import QuantLib as ql  # noqa: N813
 
+from benchmarks import first_release
 from benchmarks import large_market as large
+from benchmarks.large_exchange import LargeExchange
 from benchmarks.large_market import LAST_DAY, Bond
-from benchmarks.rig import Rig, fastest_seconds, open_rig, python, run_chosen, timed
-from pipeline.demo import tour
-from pipeline.demo.funds import NAV_DAYS
-from pipeline.demo.server import DemoServer
+from benchmarks.rig import Rig, Timing, by_turns, open_rig, run_chosen, timed, timed_call, timed_python
 from pipeline.market.calendars import working_calendar
 from pipeline.maths.discounting import FlowArrays, Payments, macaulay_years, pv_from_rates, yields_from_pv
-from pipeline.settings import Settings
-from pipeline.warehouse.database import Warehouse, open_warehouse
+from pipeline.records import market as data
+from pipeline.warehouse.database import Warehouse
 
 SECURITIES, FUNDS, POSITIONS = 3000, 100, 300
 ONE_DAY = f"run --date {LAST_DAY}"
-# What publishing writes, in the order of the foreign keys.
-PUBLISHED_TABLES = (
-    "blob",
-    "input_set",
-    "trail",
-    "version",
-    "position",
-    "outcome",
-    "analysis",
-    "control_run",
-    "exception",
-)
-HEAVY_PACKAGES = {"airflow", "alembic", "great_expectations", "numpy", "pandas", "requests", "scipy", "sqlalchemy"}
+YEAR = working_calendar().between(LAST_DAY - timedelta(364), LAST_DAY)
+WHOLE_YEAR = f"run --date {YEAR[0]} --to {LAST_DAY}"
+TRADES_OF_A_BUSY_DAY = 585_000
+OURS, FIRST, PLAIN = "this release", "0.1.0", "plain QuantLib"
 
 
 @cache
@@ -51,7 +39,7 @@ def bonds(count: int = SECURITIES) -> Sequence[Bond]:
 def book(rig: Rig, funds: int, days: Sequence[date] = (LAST_DAY,), securities: int = SECURITIES) -> Path:
     """Write a book whose funds hold POSITIONS bonds apiece, and return its folder."""
     folder = rig.folder / f"book-{funds}-{len(days)}-{securities}"
-    return large.write_book(folder, bonds(securities), funds, POSITIONS, days)
+    return folder if folder.exists() else large.write_book(folder, bonds(securities), funds, POSITIONS, days)
 
 
 def size_mb(warehouse: Warehouse) -> float:
@@ -103,141 +91,112 @@ def discounting() -> Iterator[str]:
         return results
 
     difference = np.abs(np.transpose(ours()) / theirs() - 1).max()
-    our_seconds, their_seconds = fastest_seconds(ours, 30), fastest_seconds(theirs, 5)
+    found = by_turns({OURS: lambda: timed_call(ours, 10), PLAIN: lambda: timed_call(theirs)}, rounds=21)
+    our_seconds, their_seconds = found[OURS].seconds, found[PLAIN].seconds
     yield f"{len(flows.years):,} flows: {our_seconds * 1000:.1f} ms, QuantLib {their_seconds * 1000:.0f} ms"
     yield f"{their_seconds / our_seconds:.0f} times faster; largest relative difference {difference:.0e}"
 
 
-def bare_copy_seconds(rig: Rig, published: Warehouse) -> float:
-    """The least that publishing could cost: one transaction that copies the published rows into empty tables.
+def plain_script(rig: Rig, folder: Path) -> Timing:
+    terms = rig.folder / "terms.csv"
+    lines = [
+        f"{bond.secid},{bond.schedule(YEAR[0])[0].start},{bond.maturity},{bond.period_days},{bond.rate_pct}"
+        for bond in bonds()
+    ]
+    terms.write_text("\n".join(["secid,start,maturity,period_days,rate_pct", *lines]))
+    with rig.warehouse() as warehouse:
+        url = warehouse.url.set(drivername="postgresql").render_as_string()
+        return timed_python(rig.settings(warehouse), ["-m", "benchmarks.plain_quantlib", str(folder), str(terms), url])
 
-    The rows are already in COPY's format, and the tables have the same indices.
-    """
-    dumps = {table: io.BytesIO() for table in PUBLISHED_TABLES}
-    with published.transaction() as transaction:
-        cursor = transaction.connection.connection.cursor()
-        for table, dump in dumps.items():
-            cursor.copy_expert(f"COPY store.{table} TO STDOUT", dump)
-            dump.seek(0)
-    with rig.warehouse() as empty:
-        started = time.perf_counter()
-        with empty.transaction() as transaction:
-            cursor = transaction.connection.connection.cursor()
-            for table, dump in dumps.items():
-                cursor.copy_expert(f"COPY store.{table} FROM STDIN", dump)
-        return time.perf_counter() - started
+
+def beside_the_others(
+    rig: Rig, market: Warehouse, folder: Path, command: str, first: date, rounds: int
+) -> Iterator[str]:
+    with first_release.market(rig, SECURITIES, first) as old_market:
+        contenders = {
+            OURS: lambda: rig.time_on_a_copy(market, folder, command),
+            FIRST: lambda: rig.time_on_a_copy(old_market, folder, command, first_release.source(rig)),
+            PLAIN: lambda: plain_script(rig, folder),
+        }
+        found = by_turns(contenders, rounds)
+    for name, timing in found.items():
+        yield f"{name}: {timing}" + (
+            "" if name == OURS else f"; {timing.seconds / found[OURS].seconds:.2f} of our time"
+        )
 
 
 def many_funds() -> Iterator[str]:
-    """One date for many funds, then for ten times the funds and ten times the securities."""
+    """One date for many funds."""
     with open_rig() as rig, rig.warehouse() as market:
         large.store_market(market, bonds(), LAST_DAY)
-        usual_book = book(rig, FUNDS)
-        usual = rig.time_on_copies(market, usual_book, ONE_DAY)
-        yield f"{FUNDS} funds × {POSITIONS} positions: {usual.seconds:.1f} s, peak {usual.peak_mb:.0f} MB"
+        yield from beside_the_others(rig, market, book(rig, FUNDS), ONE_DAY, LAST_DAY, rounds=5)
         with rig.warehouse(market) as published:
-            timed(rig.settings(published, usual_book), ONE_DAY)
-            copy_seconds = min(bare_copy_seconds(rig, published) for _ in range(3))
-            yield f"bare COPY: {copy_seconds:.2f} s; the run is {usual.seconds / copy_seconds:.0f} times that"
+            timed(rig.settings(published, book(rig, FUNDS)), ONE_DAY)
             yield f"it adds {size_mb(published) - size_mb(market):.1f} MB to the warehouse"
 
-        funds = rig.time_on_copies(market, book(rig, 10 * FUNDS), ONE_DAY, repeats=1)
-        yield f"ten times the funds: {funds.seconds / usual.seconds:.1f} times as long, peak {funds.peak_mb:.0f} MB"
-        with rig.warehouse() as wide:
-            large.store_market(wide, bonds(10 * SECURITIES), LAST_DAY)
-            more = timed(rig.settings(wide, book(rig, FUNDS, securities=10 * SECURITIES)), ONE_DAY)
-        yield f"ten times the securities: {more.seconds / usual.seconds:.1f} times as long, peak {more.peak_mb:.0f} MB"
+
+def ten_times() -> Iterator[str]:
+    """The same date with ten times the funds, and with ten times the securities."""
+    with open_rig() as rig, rig.warehouse() as market, rig.warehouse() as wide:
+        large.store_market(market, bonds(), LAST_DAY)
+        large.store_market(wide, bonds(10 * SECURITIES), LAST_DAY)
+        yield f"the funds: {rig.time_on_a_copy(market, book(rig, 10 * FUNDS), ONE_DAY)}"
+        yield f"the securities: {rig.time_on_a_copy(wide, book(rig, FUNDS, securities=10 * SECURITIES), ONE_DAY)}"
 
 
-def history() -> Iterator[str]:
-    """A year of one fund in a market of 3,000 bonds, and whether a longer history slows one date."""
-    days = working_calendar().between(LAST_DAY - timedelta(364), LAST_DAY)
+def year() -> Iterator[str]:
+    """A year of one fund, from stored data."""
     with open_rig() as rig, rig.warehouse() as market:
         empty_mb = size_mb(market)
-        large.store_market(market, bonds(), days[0])
-        stored_days = len(large.trading_days(days[0] - timedelta(30)))
+        large.store_market(market, bonds(), YEAR[0])
+        stored_days = len(large.trading_days(YEAR[0] - timedelta(30)))
         yield f"a day's results and quotes take {(size_mb(market) - empty_mb) / stored_days:.2f} MB, replies aside"
-        folder = book(rig, 1, days)
-        tenth = len(days) // 10
-        single = rig.time_on_copies(market, folder, ONE_DAY).seconds
-        some = rig.time_on_copies(market, folder, f"run --date {days[-tenth]} --to {LAST_DAY}", repeats=1).seconds
+        yield from beside_the_others(rig, market, book(rig, 1, YEAR), WHOLE_YEAR, YEAR[0], rounds=3)
+
+
+def long_history() -> Iterator[str]:
+    """Whether a longer history slows one date."""
+    with open_rig() as rig, rig.warehouse() as market:
+        large.store_market(market, bonds(), YEAR[0])
+        folder = book(rig, 1, YEAR)
         with rig.warehouse(market) as old:
-            year = timed(rig.settings(old, folder), f"run --date {days[0]} --to {days[-2]}")
-            yield f"one date: {single:.1f} s; {len(days) - 1} dates: {year.seconds:.0f} s, peak {year.peak_mb:.0f} MB"
-            yield f"that is {year.seconds / single:.0f} times one date, {year.seconds / some:.1f} times {tenth} dates"
-            yield f"it adds {size_mb(old) - size_mb(market):.0f} MB to the warehouse"
-            add_four_years(old, days[0])
-            # By turns, since a shared machine's speed drifts.
-            one_year_seconds, five_years_seconds = [], []
-            for _ in range(5):
-                one_year_seconds.append(rig.time_on_copies(market, folder, ONE_DAY, repeats=1).seconds)
-                five_years_seconds.append(rig.time_on_copies(old, folder, ONE_DAY, repeats=1).seconds)
-            yield (
-                f"one date with one year stored: {min(one_year_seconds):.1f} s; "
-                f"with five: {min(five_years_seconds):.1f} s"
-            )
-
-
-def add_four_years(warehouse: Warehouse, first: date) -> None:
-    """More market data, and the stored year's NAVs again under each of the four years before."""
-    large.store_days(warehouse, bonds(), large.trading_days(first - timedelta(4 * 365), first - timedelta(31)))
-    with warehouse.transaction() as transaction:
-        for table, shifts in {
-            "version": "id = id + back * 1000, date = date - back * 365",
-            "position": "version_id = version_id + back * 1000",
-            "outcome": "id = id + back * 1000, version_id = version_id + back * 1000, date = date - back * 365",
-        }.items():
-            transaction.run(f"CREATE TEMP TABLE old AS SELECT * FROM store.{table}, generate_series(1, 4) AS back")
-            transaction.run(f"UPDATE old SET {shifts}; ALTER TABLE old DROP back")
-            transaction.run(f"INSERT INTO store.{table} SELECT * FROM old; DROP TABLE old")
-        transaction.run("ANALYZE")
+            timed(rig.settings(old, folder), f"run --date {YEAR[0]} --to {YEAR[-2]}")
+            yield f"a year of one fund adds {size_mb(old) - size_mb(market):.0f} MB to the warehouse"
+            contenders = {
+                "no earlier NAV": lambda: rig.time_on_a_copy(market, folder, ONE_DAY),
+                "a year of them": lambda: rig.time_on_a_copy(old, folder, ONE_DAY),
+            }
+            yield from (f"one date with {name}: {timing}" for name, timing in by_turns(contenders, 3).items())
 
 
 def price_centre() -> Iterator[str]:
-    """The price centre on the whole market. The last day is timed, since it starts from a stored state."""
-    days = large.trading_days(LAST_DAY - timedelta(3))
-    with open_rig() as rig, rig.warehouse() as market:
-        large.store_market(market, bonds(), days[0])
+    """The capture of a busy day, and the price centre on it. The centre starts from the state of the days before."""
+    *earlier_days, _ = large.trading_days(LAST_DAY - timedelta(4))
+    with open_rig() as rig, rig.warehouse() as market, LargeExchange(bonds(), TRADES_OF_A_BUSY_DAY) as exchange:
+        large.store_market(market, bonds(), earlier_days[0])
         settings = rig.settings(market, book(rig, 1))
-        for day in days:
-            before_mb = size_mb(market)
-            large.store_trades(market, bonds(), day, 500_000)
-            timing = timed(settings, f"price-centre --all --date {day}")
-        yield f"the day's trades and prices add {size_mb(market) - before_mb:.0f} MB to the warehouse"
+        for day in earlier_days:
+            large.store(market, data.BOND_TRADES, {str(day): large.trades(bonds(), day, TRADES_OF_A_BUSY_DAY)})
+            timed(settings, f"price-centre --all --date {day}")
+        before_mb = size_mb(market)
+        yield f"capture of {TRADES_OF_A_BUSY_DAY:,} trades: {timed(exchange.as_sources(settings), 'capture')}"
+        yield f"price centre: {timed(settings, f'price-centre --all --date {LAST_DAY}')}"
+        yield f"the day's trades, replies and prices add {size_mb(market) - before_mb:.0f} MB to the warehouse"
         with market.transaction() as transaction:
             methods = transaction.run("SELECT method FROM fairnav.price_centre WHERE date = :day", day=LAST_DAY)
-            counts = dict(Counter(methods.scalars()))
-    yield f"500,000 trades: {timing.seconds:.0f} s, peak {timing.peak_mb:.0f} MB; methods {counts}"
+            yield f"methods: {dict(Counter(methods.scalars()))}"
 
 
-class CountingServer(DemoServer):
-    """The demo market, counting the requests for each path."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self.paths = Counter[str]()
-
-    def body_for(self, path: str, query: dict[str, str], posted: bytes) -> bytes | None:
-        self.paths[re.sub(r"securities/[A-Z0-9-]+", "securities/…", path)] += 1
-        return super().body_for(path, query, posted)
-
-
-def usual_day() -> Iterator[str]:
-    """The requests made for the demo's funds in the middle of a week, and the start-up of the light commands."""
-    with open_rig() as rig, CountingServer() as server:
-        settings = server.as_sources(tour.prepare(Settings(home=rig.folder)))
-        with open_warehouse(settings):
-            for day, name in zip(NAV_DAYS[:2], ("the first run", "the next day"), strict=True):
-                server.paths.clear()
-                timed(settings, f"run --date {day}")
-                yield f"{name}: {server.paths.total()} requests"
-            yield from (f"  {count} {path}" for path, count in server.paths.most_common())
-            for command in ("--help", f"show nav --date {NAV_DAYS[0]}"):
-                log = python(settings, ["-X", "importtime", "-m", "pipeline", *command.split()]).stderr
-                heavy = HEAVY_PACKAGES & set(re.findall(r"\| +(\w+)\n", log))
-                seconds = min(timed(settings, command) for _ in range(3)).seconds
-                yield f"fairnav {command}: {seconds:.2f} s; heavy imports: {', '.join(sorted(heavy)) or 'none'}"
+def requests() -> Iterator[str]:
+    """Those for a back-dated year of one fund, into an empty warehouse, and then for the next date."""
+    with open_rig() as rig, rig.warehouse() as warehouse, LargeExchange(bonds()) as exchange:
+        settings = exchange.as_sources(rig.settings(warehouse, book(rig, 1, YEAR)))
+        for name, dates in (("a year", f"{YEAR[0]} --to {YEAR[-2]}"), ("the next date", LAST_DAY)):
+            exchange.requests.clear()
+            timing = timed(settings, f"run --without-quotes --date {dates}")
+            yield f"{name}: {exchange.requests.total():,} requests; with no pause between them, {timing}"
+            yield from (f"  {count:5} {path}" for path, count in exchange.requests.most_common())
 
 
 if __name__ == "__main__":
-    run_chosen([machine, discounting, many_funds, history, price_centre, usual_day])
+    run_chosen([machine, discounting, many_funds, ten_times, year, long_history, price_centre, requests])

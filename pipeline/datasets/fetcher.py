@@ -17,6 +17,7 @@ class Download(NamedTuple):
     key: str
     rows: Sequence[Any]
     replies: Sequence[Reply]
+    only_about: frozenset[str] | None = None  # as in `Batch`
 
 
 class Fetcher:

@@ -26,7 +26,8 @@ def _add_columns(frame: DataFrame, day_before: DataFrame | None) -> None:
         before = day_before.drop_duplicates("secid").set_index("secid").reindex(frame["secid"]).reset_index()
         frame["moved"] = (frame[FIGURES].fillna(0) != before[FIGURES].fillna(0)).any(axis=1)
         # One index can repeat by chance, and real ones have. If all of them repeat, the day is a copy.
-        frame["any_moved"] = len(frame) == 1 or frame["moved"].any()
+        of_both_days = frame["secid"].isin(day_before["secid"])
+        frame["any_moved"] = of_both_days.sum() <= 1 or frame["moved"][of_both_days].any()
         frame["close_change"] = frame["close"] / before["close"]
         frame["yield_change"] = frame["yield_pct"] / before["yield_pct"]
 

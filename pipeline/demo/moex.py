@@ -17,7 +17,7 @@ LISTED: dict[str, Listed] = {security.secid: security for security in (*BONDS.va
 BOND_TYPES = {"floating": "Флоатер", "indexed": "Линкер/облигации с индексируемым"}
 
 
-def _page(name: str, rows: Rows, query: Query, cursor: bool = True) -> dict[str, Rows]:
+def page(name: str, rows: Rows, query: Query, cursor: bool = True) -> dict[str, Rows]:
     """The page of a block that the query asks for, with the cursor block that ISS adds."""
     start = int(query.get("start", 0))
     size = min(int(query.get("limit", 20)), 100)
@@ -81,16 +81,24 @@ def _index_results(day: date) -> Rows:
     ]
 
 
+def _history_rows(market_name: str, day: date, today: date) -> Rows:
+    if not (FIRST_DAY <= day <= today and market.is_trading_day(day)):
+        return []
+    if market_name == "index":
+        return _index_results(day)
+    return [_result(security, day) for security in _on_market(market_name, day)]
+
+
 def history(query: Query, today: date, market_name: str) -> dict[str, Rows]:
     """A day's results for bonds, shares or indices."""
-    day = date.fromisoformat(query["date"])
-    if not (FIRST_DAY <= day <= today and market.is_trading_day(day)):
-        rows = []
-    elif market_name == "index":
-        rows = _index_results(day)
-    else:
-        rows = [_result(security, day) for security in _on_market(market_name, day)]
-    return _page("history", rows, query)
+    return page("history", _history_rows(market_name, date.fromisoformat(query["date"]), today), query)
+
+
+def history_of(query: Query, today: date, market_name: str, secid: str) -> dict[str, Rows]:
+    """One security's or index's results over a range of days."""
+    days = days_from(date.fromisoformat(query["from"]), date.fromisoformat(query["till"]))
+    rows = [row for day in days for row in _history_rows(market_name, day, today) if row["SECID"] == secid]
+    return page("history", rows, query)
 
 
 def _data_version(today: date) -> dict[str, Rows]:
@@ -249,9 +257,9 @@ def bondization(query: Query, today: date, secid: str) -> dict[str, Rows]:
             )
     offers = [{"offerdate": bond.put, "price": 100, "offertype": "Оферта"}] if bond.put else []
     return (
-        _page("coupons", coupons, query)
-        | _page("amortizations", repayments, query)
-        | _page("offers", offers, query, cursor=False)
+        page("coupons", coupons, query)
+        | page("amortizations", repayments, query)
+        | page("offers", offers, query, cursor=False)
     )
 
 
@@ -265,6 +273,7 @@ ROUTES: dict[str, Callable[..., dict[str, Rows]]] = {
     r"engines/stock/calendar": session_calendar,
     r"statistics/engines/stock/splits": splits,
     r"history/engines/stock/markets/shares/securities/changeover": changeover,
+    r"history/engines/stock/markets/(bonds|shares|index)/securities/([^/]+)": history_of,
     r"securities": search,
     r"securities/([^/]+)": description,
     r"statistics/engines/stock/markets/bonds/bondization/(\w+)": bondization,

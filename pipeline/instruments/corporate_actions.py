@@ -74,8 +74,8 @@ def _tickers(market: Market, code: str, security: Security, changes: Sequence[Ti
                 waiting.append(other.secid)
 
     def names_a_listed_ticker(cards: Sequence[Card]) -> bool:
-        listed = market.batch(data.SHARE_RESULTS, market.shares.last_day).by_subject
-        return any(secid in listed for secid in (*tickers, *_secids_of(cards[0])))
+        secids = (*tickers, *_secids_of(cards[0]))
+        return any(market.shares.unchecked_rows(market.shares.last_day, secid) for secid in secids)
 
     with suppress(Unavailable):
         tickers |= _new_tickers(market.batch(data.CARDS, code).rows[0], tickers)

@@ -39,6 +39,6 @@ def blank_column(batch: Batch[DayResult], board: str) -> str | None:
                 has_p2, has_close = has_p2 or bool(row.market_price_2), has_close or bool(row.closing_price)
         if has_p2 and has_close:  # nearly always within a few rows, so the rest need not be parsed
             return None
-    if well_traded_count < FEWEST_BLANKS:
+    if well_traded_count < (FEWEST_BLANKS if batch.only_about is None else 1):  # the whole day then settles it
         return None
     return "closing price" if has_p2 else "P2"

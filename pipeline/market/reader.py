@@ -30,6 +30,9 @@ class Feed(Protocol):
     def ask_again(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
         """What the source has now, if it can be asked and answers; otherwise the batch that is already in use."""
 
+    def whole(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
+        """The whole day in the place of a partial one, or Unavailable."""
+
     def may_still_be_publishing(self, day: date) -> bool:
         """Whether what the exchange's history lacks for this day may simply be late."""
 
@@ -52,14 +55,23 @@ class BatchReader:
         return self.reads.working_days[day]
 
     def batch(
-        self, dataset: Dataset[Row], key: object, enough: Callable[[Sequence[Row]], bool] | None = None
+        self,
+        dataset: Dataset[Row],
+        key: object,
+        enough: Callable[[Sequence[Row]], bool] | None = None,
+        about: str | None = None,
     ) -> Batch[Row]:
-        if not enough and (batch := self._batches.get((dataset, key))):
+        """It is whole, unless the caller will read it only `about` one subject. Then a partial day may serve."""
+        batch = None if enough else self._batches.get((dataset, key))
+        if batch and (batch.only_about is None or batch.tells_of(about)):
             if dataset in BY_SECURITY:  # it may now be read for another security
                 self.reads.note_batch(dataset, str(key), batch.id)
             return batch
         try:
-            return self._admit(dataset, key, self._feed.batch(dataset, str(key), self.on, enough))
+            batch = self._feed.batch(dataset, str(key), self.on, enough)
+            if not batch.tells_of(about):
+                batch = self._feed.whole(dataset, str(key), self.on)
+            return self._admit(dataset, key, batch)
         except Unavailable:
             self.reads.note_batch(dataset, str(key), None)
             raise
@@ -93,10 +105,10 @@ class BatchReader:
         """A security's, index's or currency's rows of a day. With `board`, a bad row of another board is overlooked."""
         if error := self.failed_check(dataset, day, subject, board):
             raise error
-        return self.batch(dataset, day).about(subject)
+        return self.batch(dataset, day, about=subject).about(subject)
 
     def failed_check(self, dataset: Dataset[Any], day: date, subject: str, board: str | None) -> Unavailable | None:
-        check = self.batch(dataset, day).failed_check(subject, board)
+        check = self.batch(dataset, day, about=subject).failed_check(subject, board)
         if check is None or self.is_confirmed([subject], day):
             return None
         return Unavailable(

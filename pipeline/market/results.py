@@ -45,8 +45,14 @@ class Results:
         self._whole_in: dict[str, Batch[DayResult]] = {}
         self._lacks_quoted: dict[Batch[DayResult], bool] = {}
         self._blank_columns: dict[tuple[Batch[DayResult], str], str | None] = {}
-        # Shares were shut for days in March 2022 while bonds traded. Such a day's batch has no rows.
-        self.trading_days = Calendar(lambda day: day in market.trading_days and bool(market.batch(dataset, day).rows))
+        self.trading_days = Calendar(self._is_trading_day)
+
+    def _is_trading_day(self, day: date) -> bool:
+        """Shares were shut for days in March 2022 while bonds traded. Such a day's batch has no rows."""
+        return day in self._market.trading_days and bool(self._batch(day, data.ANY_SUBJECT).rows)
+
+    def _batch(self, day: date, secid: str) -> Batch[DayResult]:
+        return self._market.batch(self._dataset, day, about=secid)
 
     @cached_property
     def last_day(self) -> date:
@@ -73,9 +79,12 @@ class Results:
 
     def ticker_on(self, day: date, history: ShareHistory) -> str | None:
         """Which of a share's tickers the day's results have."""
-        listed = self._market.batch(self._dataset, day).by_subject
-        found = [secid for secid in history.tickers_on(day) if secid in listed]
-        return max(found, key=lambda secid: (sum(row.trades for row in listed[secid]), secid), default=None)
+        listed = {secid: rows for secid in history.tickers_on(day) if (rows := self.unchecked_rows(day, secid))}
+        return max(listed, key=lambda secid: (sum(row.trades for row in listed[secid]), secid), default=None)
+
+    def unchecked_rows(self, day: date, secid: str) -> Sequence[DayResult]:
+        """As they stand, even if they may be late or wrong."""
+        return self._batch(day, secid).about(secid)
 
     def main_board(
         self, day: date, secid: str, currency: str | None = None, history: ShareHistory = NO_HISTORY
@@ -108,7 +117,7 @@ class Results:
 
     def _jumped_by_a_split(self, day: date, row: DayResult, history: ShareHistory) -> bool:
         """Whether all that is wrong with a row is a jump from the day beside it, which a split on record explains."""
-        check = self._market.batch(self._dataset, day).failed_check(row.secid, row.board) or ""
+        check = self._batch(day, row.secid).failed_check(row.secid, row.board) or ""
         if not check.startswith(data.SAME_ORDER_AS):
             return False
         is_after = check.endswith("before")
@@ -134,14 +143,14 @@ class Results:
         day, found = self.trading_days.on_or_before(on), []
         if day < self._market.trading_days.on_or_before(on):
             found.append(MARKET_WAS_SHUT)
-        batch = self._market.batch(self._dataset, day)
+        batch = self._batch(day, secid)
         if batch.has_shrunk and secid in batch.missing and not self._market.is_confirmed([secid], day):
             found.append(MAY_BE_HALF_PUBLISHED)
         return found
 
     def _rows(self, day: date, secid: str) -> Sequence[DayResult]:
         """A missing row or figure sends a holding to a lower step, so one that is only late must not pass for none."""
-        market, batch = self._market, self._market.batch(self._dataset, day)
+        market, batch = self._market, self._market.batch(self._dataset, day, about=secid)
         if day != self.last_day or self._whole_in.get(secid) is batch:
             return batch.about(secid)
         if self._what_is_late(secid) or (batch.has_shrunk and secid in batch.missing):
@@ -157,7 +166,7 @@ class Results:
         return batch.about(secid)
 
     def _what_is_late(self, secid: str) -> str | None:
-        batch = self._market.batch(self._dataset, self.last_day)
+        batch = self._batch(self.last_day, secid)
         rows, snapshot = batch.about(secid), self._snapshot()
         is_quoted_without_row = snapshot and any(
             all(row.board != quote.board for row in rows) for quote in snapshot.about(secid)

@@ -268,6 +268,10 @@ class Dataset(Generic[Row]):
 
 # The key of a dataset that has only one batch.
 WHOLE = "all"
+# For a reader whom any rows of a day will serve.
+ANY_SUBJECT = "*"
+# One subject that stands for all the federal floaters (ОФЗ-ПК), and how their SECIDs begin.
+ALL_FEDERAL_FLOATERS, FEDERAL_FLOATER_SERIES = "all federal floaters", ("SU24", "SU29")
 MOEX, CBR, TREASURY = "MOEX", "Bank of Russia", "US Treasury"
 
 CALENDAR = Dataset("calendar", "trading calendar", CalendarRule, MOEX)
@@ -318,6 +322,12 @@ class Batch(Generic[Row]):
     first_seen: date = date.max
     # Every check that any row failed, those that only warn included.
     failed_checks: Sequence["CheckResult"] = ()
+    # Of a partial day, the subjects that were asked for. That any other has no row means nothing. None if it is whole.
+    only_about: frozenset[str] | None = None
+
+    def tells_of(self, subject: str | None) -> bool:
+        """With no subject, whether it tells of them all."""
+        return self.only_about is None or subject == ANY_SUBJECT or subject in self.only_about
 
     def failed_check(self, subject: str, board: str | None) -> str | None:
         """The check that the subject's row on a board failed or, with no board, that any of its rows did."""

@@ -57,7 +57,7 @@ def day_results(client: HttpClient, market: str, day: date) -> list[DayResult]:
     require_day_over(day)
     main = _session_rows(client, market, day, {"tradingsession": MAIN_SESSION})
     whole_day = _session_rows(client, market, day, {})
-    rows = _merged(main, whole_day)
+    rows = merged(main, whole_day)
     if not any(row.trades for row in rows):
         if moex_hours.may_still_be_publishing(day, clock.now()):
             remedy = f"{LATER} A shut market is known as such at {moex_hours.PUBLISHED_BY:%H:%M} on the next day."
@@ -78,7 +78,7 @@ def _session_rows(client: HttpClient, market: str, day: date, session: dict[str,
         return []
 
 
-def _merged(main: list[DayResult], whole_day: list[DayResult]) -> list[DayResult]:
+def merged(main: list[DayResult], whole_day: list[DayResult]) -> list[DayResult]:
     """One row for each security and board: the main session's where it has one, or else the whole day's."""
     whole_day_by_board = {(row.secid, row.board): row for row in whole_day}
     main_boards = {(row.secid, row.board) for row in main}
@@ -177,22 +177,28 @@ def has_history(client: HttpClient, market: str, day: date) -> bool:
     return iss.get(client, history_path(market), {"date": day, "limit": iss.PAGE_ROWS, "start": 0}, read)
 
 
+def read_index(row: iss.Record, day: date) -> IndexValue | None:
+    figures = (values.computed(row[column]) for column in ("CLOSE", "YIELD", "DURATION"))
+    return IndexValue(values.code(row["SECID"]), *figures) if _is_of_day(row, day) else None
+
+
 def indices(client: HttpClient, day: date) -> list[IndexValue]:
     """The closing figures of every index on a day."""
-
-    def read(row: iss.Record) -> IndexValue | None:
-        figures = (values.computed(row[column]) for column in ("CLOSE", "YIELD", "DURATION"))
-        return IndexValue(values.code(row["SECID"]), *figures) if _is_of_day(row, day) else None
-
     require_day_over(day)
-    if not (rows := iss.get_all_pages(client, history_path("index"), {"date": day}, "history", read)):
+    rows = iss.get_all_pages(client, history_path("index"), {"date": day}, "history", lambda row: read_index(row, day))
+    if not rows:
         raise NotPublished("the reply has no rows of that day", LATER)
     return sorted(dict.fromkeys(rows), key=lambda row: row.secid)  # an index may be shown on two boards
 
 
 def _curve_ticks(document: iss.Document) -> list[CurveTick]:
+    return curve_ticks(document.records("params"))
+
+
+def curve_ticks(rows: list[iss.Record]) -> list[CurveTick]:
+    """Oldest first."""
     ticks = []
-    for row in document.records("params"):
+    for row in rows:
         parameters = CurveParameters(*(values.required_number(row[name.upper()]) for name in CurveParameters._fields))
         if parameters.t1 <= 0:
             raise BadReply(f"sent a curve whose T1 is {parameters.t1}, which gives no rates")

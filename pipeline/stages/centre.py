@@ -17,6 +17,7 @@ from pipeline.maths.dates import DAY
 from pipeline.progress import log
 from pipeline.records import market as data
 from pipeline.records.market import CentrePrice
+from pipeline.rules.rules_in_force import Rules
 from pipeline.rules.steps.outside_prices import PriceCentre
 from pipeline.stages import centre_inputs
 from pipeline.stages.history.inputs import reading_of_centre
@@ -39,13 +40,14 @@ class _Past(NamedTuple):
     looked_from: date  # a day stored from this one on would have been read too
 
 
+def is_wanted(job: Job, rules: Rules) -> bool:
+    """Whether the rules use the price centre, or FAIRNAV_PRICE_CENTRE is set."""
+    return job.settings.price_centre or any(isinstance(step, PriceCentre) for step in rules.steps_in_use().values())
+
+
 def price_centre_where_wanted(job: Job) -> Iterator[Unavailable]:
-    """Price each date whose rulebooks use the centre, or all if FAIRNAV_PRICE_CENTRE is set. Yields the errors."""
-    dates = set()
-    for on, ready in job.ready_funds():
-        steps = ready.rulebook.in_force(on).steps_in_use().values()
-        if job.settings.price_centre or any(isinstance(step, PriceCentre) for step in steps):
-            dates.add(on)
+    """Yields the errors."""
+    dates = {on for on, ready in job.ready_funds() if is_wanted(job, ready.rulebook.in_force(on))}
     if dates and job.request.stale_only:
         dates.update(_stale_days(job, max(dates)))
     for on in sorted(dates):

@@ -1,7 +1,7 @@
 """Stores and loads batches of market data. `downloads` decides which one a valuation date uses."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Container, Mapping, Sequence
 from datetime import date, datetime
 from typing import Any, NamedTuple
 
@@ -30,6 +30,7 @@ class CheckedBatch(NamedTuple):
     checks: Sequence[CheckResult]
     good_until: date
     is_provisional: bool = False  # it serves the run that fetched it, and every later run asks again
+    only_about: frozenset[str] | None = None
 
     @property
     def fatal(self) -> list[CheckResult]:
@@ -43,7 +44,13 @@ class CheckedBatch(NamedTuple):
     def digest(self) -> str:
         """A hash of what valuation sees, so a reply that differs only in its time stamps gives the same batch."""
         blocking = [check for check in self.checks if check.failed_rows and check.severity != Severity.WARNING]
-        return archive.sha256(to_json([list(self.rows), blocking]).encode())
+        subjects = [] if self.only_about is None else [sorted(self.only_about)]
+        return archive.sha256(to_json([list(self.rows), blocking, *subjects]).encode())
+
+    def as_read(self) -> Batch[Any]:
+        """As valuation would get it, but for its id."""
+        summary = BatchSummary(0, "", self.key, len(self.rows), list(self.checks), self.only_about)
+        return Batch(0, self.rows, **_findings(summary))
 
 
 class BatchSummary(NamedTuple):
@@ -54,6 +61,7 @@ class BatchSummary(NamedTuple):
     key: str
     row_count: int
     checks: list[CheckResult]
+    only_about: frozenset[str] | None
 
 
 def fields_of(dataset: Dataset[Any]) -> tuple[str, ...]:
@@ -68,10 +76,11 @@ def save(
     batches: Sequence[CheckedBatch],
     fetched_at: datetime,
     purpose: downloads.Purpose = downloads.ROUTINE,
+    confirming: Container[str] = (),
 ) -> dict[str, int]:
     """Record the downloads, and give each key's batch id. A batch that is already stored is not stored again.
 
-    A rejected batch keeps its replies and checks.
+    A rejected batch keeps its replies and checks. The keys in `confirming` only repeat or add to what was known.
     """
     transaction.lock("ingest")
     digests = {batch.key: batch.digest() for batch in batches}
@@ -93,7 +102,7 @@ def save(
         for batch in batches
         if batch.is_usable(dataset)
     ]
-    downloads.record(transaction, dataset, usable, fetched_at, purpose)
+    downloads.record(transaction, dataset, usable, fetched_at, purpose, confirming)
     return ids
 
 
@@ -104,18 +113,16 @@ def _insert_batches(
     ids: Mapping[str, int],
     digests: Mapping[str, str],
 ) -> None:
-    bodies = {}
+    # Many partial days come from one reply.
+    hashes = {body: archive.sha256(body) for body in {body for batch in batches for _, body in batch.replies}}
     rows = []
     for batch in batches:
-        replies = []
-        for request, body in batch.replies:
-            sha256 = archive.sha256(body)
-            bodies[sha256] = body
-            replies.append((request, sha256))
+        replies = [(request, hashes[body]) for request, body in batch.replies]
+        only_about = None if batch.only_about is None else to_json(sorted(batch.only_about))
         identity = (ids[batch.key], dataset.name, batch.key, digests[batch.key])
-        rows.append((*identity, not batch.fatal, len(batch.rows), to_json(replies), to_json(batch.checks)))
-    archive.save(transaction, bodies)
-    columns = ("id", "dataset", "key", "digest", "accepted", "row_count", "replies", "checks")
+        rows.append((*identity, not batch.fatal, len(batch.rows), to_json(replies), to_json(batch.checks), only_about))
+    archive.save(transaction, {sha256: body for body, sha256 in hashes.items()})
+    columns = ("id", "dataset", "key", "digest", "accepted", "row_count", "replies", "checks", "only_about")
     transaction.copy("store.batch", columns, rows)
 
 
@@ -139,15 +146,17 @@ def load(transaction: Transaction, dataset: Dataset[Row], ids: Collection[int]) 
         batch_id, _, cells = line.partition("\t")
         lines_by_batch[batch_id].append(cells)
     first_seen = downloads.first_seen(transaction, ids)
-    return [
-        _batch(
-            summary, StoredRows(dataset.row_type, lines_by_batch[str(summary.id)]), first_seen.get(summary.id, date.max)
+    loaded: list[Batch[Row]] = []
+    for summary in summaries(transaction, ids):
+        rows = StoredRows(dataset.row_type, lines_by_batch[str(summary.id)])
+        loaded.append(
+            StoredBatch(summary.id, rows, first_seen=first_seen.get(summary.id, date.max), **_findings(summary))
         )
-        for summary in summaries(transaction, ids)
-    ]
+    return loaded
 
 
-def _batch(summary: BatchSummary, rows: StoredRows[Row], first_seen: date) -> Batch[Row]:
+def _findings(summary: BatchSummary) -> dict[str, Any]:
+    """The fields of a `Batch` that say how far its rows can be trusted."""
     defects: dict[tuple[str, str | None], str] = {}
     refused_by = None
     missing: frozenset[str] = frozenset()
@@ -162,9 +171,14 @@ def _batch(summary: BatchSummary, rows: StoredRows[Row], first_seen: date) -> Ba
             refused_by = refused_by or check.name
         elif check.name == NOTHING_IS_MISSING:
             missing = frozenset(check.subjects)
-    has_shrunk = any(check.name == HAS_NOT_SHRUNK and check.failed_rows for check in summary.checks)
-    failed_checks = [check for check in summary.checks if check.failed_rows]
-    return StoredBatch(summary.id, rows, defects, refused_by, missing, has_shrunk, first_seen, failed_checks)
+    return {
+        "defects": defects,
+        "refused_by": refused_by,
+        "missing": missing,
+        "has_shrunk": any(check.name == HAS_NOT_SHRUNK and check.failed_rows for check in summary.checks),
+        "failed_checks": [check for check in summary.checks if check.failed_rows],
+        "only_about": summary.only_about,
+    }
 
 
 def row_count(transaction: Transaction, batch_id: int | None) -> int:
@@ -199,12 +213,20 @@ def secids_of(transaction: Transaction, code: str) -> list[str]:
 
 def summaries(transaction: Transaction, ids: Collection[int]) -> list[BatchSummary]:
     rows = transaction.run(
-        "SELECT id, dataset, key, row_count, checks FROM store.batch WHERE id = ANY(:ids) ORDER BY dataset, key",
+        """SELECT id, dataset, key, row_count, checks, only_about FROM store.batch
+           WHERE id = ANY(:ids) ORDER BY dataset, key""",
         ids=list(ids),
     )
     return [
-        BatchSummary(row.id, row.dataset, row.key, row.row_count, [CheckResult(*check) for check in row.checks])
-        for row in rows
+        BatchSummary(
+            batch_id,
+            dataset,
+            key,
+            row_count,
+            [CheckResult(*check) for check in checks],
+            subjects and frozenset(subjects),
+        )
+        for batch_id, dataset, key, row_count, checks, subjects in rows
     ]
 
 

@@ -4,7 +4,7 @@ A download is one occasion on which a source gave a batch. A key can have many, 
 The rule that chooses among them is the SQL function `store.serving_download`, which the views of staleness use too.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Container, Sequence
 from datetime import UTC, date, datetime
 from typing import Any, NamedTuple
 
@@ -62,8 +62,12 @@ def record(
     new: Sequence[NewDownload],
     fetched_at: datetime,
     purpose: Purpose = ROUTINE,
+    confirming: Container[str] = (),
 ) -> None:
-    """The caller holds the lock "ingest", so that downloads become visible in the order of their ids."""
+    """The caller holds the lock "ingest", so that downloads become visible in the order of their ids.
+
+    The keys in `confirming` make no NAV stale.
+    """
     if dataset.daily:  # a day has only one true set of figures, so the latest word on it holds for every date
         purpose = Purpose(date.min, is_correction=True)
     others = transaction.run(
@@ -75,6 +79,8 @@ def record(
     )  # fmt: skip
     affects_from = {}
     for key, others_good_until in others:
+        if key in confirming:
+            continue
         # A routine download can displace only one that was used up to its last day or past it.
         affects_from[key] = date.fromisoformat(key) if dataset.daily else purpose.serves_from or others_good_until
     transaction.copy(
@@ -185,6 +191,16 @@ def latest(transaction: Transaction, dataset: Dataset[Any], key: str) -> tuple[N
         dataset=dataset.name, key=key,
     ).one()  # fmt: skip
     return NewDownload(*download), fetched_at
+
+
+def latest_batch_ids(transaction: Transaction, dataset: Dataset[Any], keys: Collection[str]) -> dict[str, int]:
+    """Of each key that has ever been downloaded."""
+    rows = transaction.run(
+        """SELECT DISTINCT ON (key) key, batch_id FROM store.download
+           WHERE dataset = :dataset AND key = ANY(CAST(:keys AS text[])) ORDER BY key, id DESC""",
+        dataset=dataset.name, keys=list(keys),
+    )  # fmt: skip
+    return {row.key: row.batch_id for row in rows}
 
 
 def all_batch_ids(transaction: Transaction, dataset: Dataset[Any], key: str) -> list[int]:

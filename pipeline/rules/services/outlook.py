@@ -14,13 +14,10 @@ from pipeline.maths.dates import term_years
 from pipeline.maths.rounding import HUNDRED, ZERO, round_to
 from pipeline.records import facts
 from pipeline.records.evidence import Evidence, Explained
-from pipeline.records.market import BOND_RESULTS
+from pipeline.records.market import ALL_FEDERAL_FLOATERS, BOND_RESULTS, FEDERAL_FLOATER_SERIES
 from pipeline.rules.answers import Valuation
 from pipeline.rules.parameters import Parameters
 from pipeline.rules.services.securities import Securities
-
-# The series of ОФЗ-ПК, as their SECIDs begin.
-FEDERAL_FLOATERS = ("SU24", "SU29")
 
 # Values a security by just the named steps of its cascade.
 ValueBy = Callable[[Security, Sequence[str]], Valuation]
@@ -72,9 +69,11 @@ class Outlook:
         }
         if rules.basket == "listed":
             return listed
-        on_exchange = self.market.batch(BOND_RESULTS, last_day).by_subject
+        on_exchange = self.market.batch(BOND_RESULTS, last_day, about=ALL_FEDERAL_FLOATERS).by_subject
         later = {
-            secid: ZERO for secid in sorted(on_exchange) if secid.startswith(FEDERAL_FLOATERS) and secid not in listed
+            secid: ZERO
+            for secid in sorted(on_exchange)
+            if secid.startswith(FEDERAL_FLOATER_SERIES) and secid not in listed
         }
         return {secid: pct for secid, pct in (listed | later).items() if self._still_floats(secid)}
 

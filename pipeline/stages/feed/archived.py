@@ -42,5 +42,8 @@ class ArchivedFeed:
     def ask_again(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
         return self.batch(dataset, key, on)
 
+    def whole(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
+        raise Unavailable(f"The version's inputs have only a part of {dataset.describe(key)}")
+
     def may_still_be_publishing(self, day: date) -> bool:
         return False

@@ -1,20 +1,26 @@
-"""Downloads keys one at a time, and gives up on a source that is down."""
+"""Downloads keys, and gives up on a source that is down."""
 
 from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from datetime import date
 from typing import Any
 
 from pipeline.datasets.fetcher import Download, Fetcher
 from pipeline.errors import SourceDown, Unavailable
 from pipeline.records.market import Dataset
 from pipeline.sources.clients import Sources
+from pipeline.stages.feed import in_bulk
 
 FAILURES_TO_GIVE_UP = 3
+# What has come of some keys before their turn.
+Ahead = Mapping[str, Download | Unavailable]
 
 
 class Downloader:
     """Once the source has failed on several keys of a dataset in a row, its other keys fail without a request."""
 
     def __init__(self, sources: Sources) -> None:
+        self._sources = sources
         self._fetcher = Fetcher(sources)
         self._failures_in_a_row: dict[Dataset[Any], list[SourceDown]] = defaultdict(list)
 
@@ -31,6 +37,15 @@ class Downloader:
             return _with_subject(error, dataset, key)
         failures.clear()
         return download
+
+    def ahead(self, dataset: Dataset[Any], days: Sequence[date], subjects: in_bulk.Subjects) -> Ahead:
+        """The first and last of a span of days, and any between them that are better had in bulk."""
+        first, last = (self.download(dataset, str(day)) for day in (days[0], days[-1]))
+        found = {str(days[0]): first, str(days[-1]): last}
+        if isinstance(first, Download) and isinstance(last, Download):
+            between = in_bulk.days_between(self._sources, dataset, first, last, days[1:-1], subjects)
+            found |= {download.key: download for download in between}
+        return found
 
 
 def _with_subject(error: Unavailable, dataset: Dataset[Any], key: str) -> Unavailable:

@@ -39,11 +39,16 @@ def rows_of_days_before(
             stored = downloads.latest_before(transaction, dataset, day, since)
         key_to_beat = stored.key if stored else str(since)
         if previous and previous.key >= key_to_beat:
-            rows_by_key[download.key] = previous.rows
+            rows_by_key[download.key] = _comparable(previous.rows, download)
         elif stored:
-            rows_by_key[download.key] = _rows_that_passed(cache.get(dataset, stored.batch_id))
+            rows_by_key[download.key] = _comparable(_rows_that_passed(cache.get(dataset, stored.batch_id)), download)
         previous = download
     return rows_by_key
+
+
+def _comparable(other_rows: Sequence[Row], day: Download) -> Sequence[Row]:
+    """What a partial day was not asked for is not missing from it."""
+    return other_rows if day.only_about is None else [row for row in other_rows if subject_of(row) in day.only_about]
 
 
 def _rows_that_passed(batch: Batch[Row]) -> list[Row]:
@@ -65,13 +70,13 @@ def stored_neighbours(
         return before, downloads.earliest_after(transaction, dataset, day, day + COMPARE_WITHIN)
 
 
-def check_in_place(
-    warehouse: Warehouse, cache: BatchCache, dataset: Dataset[Any], key: str, rows: Sequence[Any]
-) -> list[CheckResult]:
+def check_in_place(warehouse: Warehouse, cache: BatchCache, dataset: Dataset[Any], day: Download) -> list[CheckResult]:
     """The results of a stored day's checks, against the days that are now stored beside it."""
+    key, rows = day.key, day.rows
     before, after = stored_neighbours(warehouse, dataset, key)
     if before:
-        return validate(dataset, {key: rows}, {key: _rows_that_passed(cache.get(dataset, before.batch_id))})[key]
+        earlier_rows = _comparable(_rows_that_passed(cache.get(dataset, before.batch_id)), day)
+        return validate(dataset, {key: rows}, {key: earlier_rows})[key]
     if after is None:
         return validate(dataset, {key: rows}, {})[key]
     results = validate(dataset, {key: rows, DAY_AFTER: rows}, {DAY_AFTER: cache.get(dataset, after.batch_id).rows})

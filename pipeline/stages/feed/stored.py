@@ -15,14 +15,17 @@ from pipeline.records.market import WHOLE, Batch, Dataset, Row
 from pipeline.sources import moex_hours
 from pipeline.sources.clients import Sources
 from pipeline.stages.feed.cache import BatchCache
-from pipeline.stages.feed.downloading import Downloader
+from pipeline.stages.feed.downloading import Ahead, Downloader
+from pipeline.stages.feed.in_bulk import Subjects, spans_of
 from pipeline.stages.feed.storing import BatchWriter, SaveAlongside
-from pipeline.warehouse import downloads
+from pipeline.warehouse import batches, downloads
 from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.downloads import ROUTINE, Choice, Freshness, Purpose, Refresh
 
 # Downloads are validated and committed this many at a time, so an interrupted run loses little.
 DAYS_PER_COMMIT, OTHERS_PER_COMMIT = 20, 500
+# Two of them are fetched whole in any case.
+FEWEST_DAYS_IN_BULK = 5
 
 
 class StoredFeed:
@@ -80,14 +83,20 @@ class StoredFeed:
         self._download(dataset, [key])
         return self.batch(dataset, key, on)
 
+    def whole(self, dataset: Dataset[Row], key: str, on: date) -> Batch[Row]:
+        self._forget_choice(dataset, key)  # another process may have fetched it meanwhile
+        if (batch := self.batch(dataset, key, on)).only_about is not None:
+            batch = self.ask_again(dataset, key, on)
+        if batch.only_about is not None:
+            raise copy(self._errors.get((dataset, key)) or _not_stored(dataset, key))
+        return batch
+
     def may_still_be_publishing(self, day: date) -> bool:
         return moex_hours.may_still_be_publishing(day, clock.now())
 
     def ensure(self, dataset: Dataset[Any], keys: Iterable[str], on: date) -> dict[str, int | Unavailable]:
         """See that the batches are stored, without loading them. Gives each key's batch id, or why it has none."""
-        if on != self._on:
-            self._on, self._chosen, self._lacking = on, {}, set()
-            self._cache.trim()
+        self._turn_to(on)
         keys = sorted(set(keys))
         # Keys that failed are looked up too: a stored download may serve this date, though it could not serve another.
         if unknown := self._not_chosen(dataset, keys):
@@ -95,6 +104,29 @@ class StoredFeed:
             self._download(dataset, self._not_chosen(dataset, unknown))
             self._lacking.update((dataset, key) for key in self._not_chosen(dataset, unknown))
         return {key: self._chosen.get((dataset, key)) or self._errors[dataset, key] for key in keys}
+
+    def fetch_past_days(self, dataset: Dataset[Any], days: Iterable[date], subjects: Subjects, on: date) -> None:
+        """Get in bulk what the days lack of the subjects, if that is cheaper. Recent days are left to `ensure`."""
+        if self._downloader is None:
+            return
+        self._turn_to(on)
+        keys = [str(day) for day in sorted(days) if not self.may_still_be_publishing(day)]
+        self._choose_stored(dataset, keys)
+        with self._warehouse.transaction() as transaction:
+            stored = batches.summaries(transaction, downloads.latest_batch_ids(transaction, dataset, keys).values())
+        for summary in stored:
+            is_enough = (
+                subjects.names <= (summary.only_about or subjects.names) and (dataset, summary.key) in self._chosen
+            )
+            if summary.only_about is None or is_enough:  # a whole day is never replaced by a part
+                keys.remove(summary.key)
+        for summary in stored:
+            if summary.key in keys:  # nor is a part by a smaller one
+                subjects = subjects._replace(names=subjects.names | (summary.only_about or frozenset()))
+        wanted = [date.fromisoformat(key) for key in self._not_yet_asked(dataset, keys)]
+        for span in spans_of(wanted):
+            ahead = self._downloader.ahead(dataset, span, subjects) if len(span) >= FEWEST_DAYS_IN_BULK else {}
+            self._download(dataset, list(map(str, span)), ahead=ahead)
 
     def store(
         self,
@@ -104,7 +136,8 @@ class StoredFeed:
         purpose: Purpose | None = None,
     ) -> None:
         """Validate and commit the downloads, and serve them from now on."""
-        new_keys = {download.key for download in new_downloads}
+        # The source may still be asked for the whole of a partial day.
+        new_keys = {download.key for download in new_downloads if download.only_about is None}
         for key, outcome in self._writer.store(dataset, new_downloads, alongside, purpose or self._purpose).items():
             self._lasting.pop((dataset, key), None)
             if isinstance(outcome, Unavailable):
@@ -114,6 +147,15 @@ class StoredFeed:
                 self._chosen[dataset, key] = outcome
                 if key in new_keys or (dataset, key) in self._downloaded:
                     self._downloaded[dataset, key] = outcome
+
+    def _turn_to(self, on: date) -> None:
+        if on != self._on:
+            self._on, self._chosen, self._lacking = on, {}, set()
+            self._cache.trim()
+
+    def _forget_choice(self, dataset: Dataset[Any], key: str) -> None:
+        self._chosen.pop((dataset, key), None)
+        self._lasting.pop((dataset, key), None)
 
     def _lengthen(self, dataset: Dataset[Any], key: str) -> None:
         """Fetch again a series that stops short of the date. The earlier dates keep the one that they read."""
@@ -141,9 +183,13 @@ class StoredFeed:
                 # What this run has downloaded is the newest there is, so it serves even a date past its lifetime.
                 self._chosen[dataset, key] = self._downloaded[dataset, key]
 
-    def _download(self, dataset: Dataset[Any], keys: Sequence[str], purpose: Purpose | None = None) -> None:
-        keys = [key for key in keys if (dataset, key) not in self._downloaded and (dataset, key) not in self._errors]
-        if not keys:
+    def _not_yet_asked(self, dataset: Dataset[Any], keys: Sequence[str]) -> list[str]:
+        return [key for key in keys if (dataset, key) not in self._downloaded and (dataset, key) not in self._errors]
+
+    def _download(
+        self, dataset: Dataset[Any], keys: Sequence[str], purpose: Purpose | None = None, ahead: Ahead | None = None
+    ) -> None:
+        if not (keys := self._not_yet_asked(dataset, keys)):
             return
         if self._downloader is None or lifetime_of(dataset).captured_only:
             for key in self._not_chosen(dataset, keys):
@@ -152,7 +198,7 @@ class StoredFeed:
         per_commit = DAYS_PER_COMMIT if dataset.daily else OTHERS_PER_COMMIT
         uncommitted: list[Download] = []
         for key in fetching(keys, dataset.describe(WHOLE)):
-            outcome = self._downloader.download(dataset, key)
+            outcome = ahead[key] if ahead and key in ahead else self._downloader.download(dataset, key)
             if isinstance(outcome, Unavailable):
                 self._errors[dataset, key] = outcome
             else:

@@ -8,7 +8,7 @@ from pipeline.datasets.catalogue import lifetime_of, validate
 from pipeline.datasets.fetcher import Download
 from pipeline.errors import Unavailable
 from pipeline.progress import log
-from pipeline.records.market import Dataset, Severity
+from pipeline.records.market import Batch, Dataset, Severity, subject_of
 from pipeline.stages.feed import neighbours
 from pipeline.stages.feed.cache import BatchCache
 from pipeline.warehouse import batches
@@ -46,16 +46,16 @@ class BatchWriter:
         days_before = neighbours.rows_of_days_before(self._warehouse, self._cache, dataset, downloads)
         results = validate(dataset, {download.key: download.rows for download in downloads}, days_before)
         checked = []
-        for key, rows, replies in downloads:
-            good_until = lifetime.good_until(rows, now.date())
-            checked.append(
-                CheckedBatch(key, rows, replies, results[key], good_until, lifetime.is_provisional(key, now))
-            )
+        for key, rows, replies, only_about in downloads:
+            good_until, is_provisional = lifetime.good_until(rows, now.date()), lifetime.is_provisional(key, now)
+            checked.append(CheckedBatch(key, rows, replies, results[key], good_until, is_provisional, only_about))
 
         if purpose.is_correction and lifetime.grows and all(self._has_only_grown(dataset, batch) for batch in checked):
             purpose = ROUTINE
         with self._warehouse.transaction() as transaction:
-            batch_ids = batches.save(transaction, dataset, checked, now, purpose)
+            transaction.lock("ingest")  # so that no other download comes between the comparison and this one
+            confirming = self._confirming(transaction, dataset, checked)
+            batch_ids = batches.save(transaction, dataset, checked, now, purpose, confirming)
             if alongside:
                 alongside(transaction, batch_ids)
 
@@ -72,6 +72,17 @@ class BatchWriter:
         if neighbours.has_neighbours(dataset):
             outcomes |= self._check_again(dataset, [batch for batch in checked if batch.is_usable(dataset)])
         return outcomes
+
+    def _confirming(self, transaction: Transaction, dataset: Dataset[Any], new: Sequence[CheckedBatch]) -> set[str]:
+        """The days that say just what their last download did, as a whole day does that replaces a partial one."""
+        if not neighbours.has_neighbours(dataset):
+            return set()
+        old_ids = stored_downloads.latest_batch_ids(transaction, dataset, [batch.key for batch in new])
+        return {
+            batch.key
+            for batch in new
+            if batch.key in old_ids and _confirms(batch.as_read(), self._cache.get(dataset, old_ids[batch.key]))
+        }
 
     def _has_only_grown(self, dataset: Dataset[Any], batch: CheckedBatch) -> bool:
         with self._warehouse.transaction() as transaction:
@@ -111,8 +122,11 @@ class BatchWriter:
             download, fetched_at = stored_downloads.latest(transaction, dataset, key)
             (summary,) = batches.summaries(transaction, [download.batch_id])
         rows = self._cache.get(dataset, download.batch_id).rows
-        checks = neighbours.check_in_place(self._warehouse, self._cache, dataset, key, rows)
-        old = CheckedBatch(key, rows, [], summary.checks, download.good_until, download.is_provisional)
+        stored_day = Download(key, rows, [], summary.only_about)
+        checks = neighbours.check_in_place(self._warehouse, self._cache, dataset, stored_day)
+        old = CheckedBatch(
+            key, rows, [], summary.checks, download.good_until, download.is_provisional, summary.only_about
+        )
         batch = old._replace(checks=checks)
         if batch.digest() == old.digest() or not batch.is_usable(dataset):
             return None
@@ -123,6 +137,16 @@ class BatchWriter:
                 return None
             batch = batch._replace(replies=batches.replies_of(transaction, download.batch_id))
             return batches.save(transaction, dataset, [batch], fetched_at)[key]
+
+
+def _confirms(new: Batch[Any], old: Batch[Any]) -> bool:
+    def as_far_as_old_tells(batch: Batch[Any]) -> object:
+        rows = [row for row in batch.rows if old.tells_of(subject_of(row))]
+        defects = {place: check for place, check in batch.defects.items() if old.tells_of(place[0])}
+        return rows, defects, batch.refused_by
+
+    tells_as_much = all(map(new.tells_of, [None] if old.only_about is None else old.only_about))
+    return tells_as_much and as_far_as_old_tells(new) == as_far_as_old_tells(old)
 
 
 def _blocked(batch: CheckedBatch) -> set[str]:
