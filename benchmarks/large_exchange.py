@@ -76,8 +76,8 @@ class LargeExchange(DemoServer):
         first = int(query.get("tradeno", -1)) + 1
         columns = ("SECID", "BOARDID", "TRADENO", "PRICE", "QUANTITY", "VALUE")
         rows = [dict(zip(columns, trade, strict=True)) for trade in self._trades[first : first + int(query["limit"])]]
-        # The exchange sends some twenty columns that we do not read.
-        unread = {f"UNREAD{number}": "18:49:00" for number in range(20)}
+        # A recorded trade has 16 columns, and takes 150 bytes.
+        unread = {f"UNREAD{number}": "18:49:00" for number in range(9)}
         return {"trades": [row | {"TRADETIME": "18:49:00"} | unread for row in rows], **_version()}
 
     def _description(self, query: Query, secid: str) -> Blocks:

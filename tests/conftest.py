@@ -68,6 +68,9 @@ def world():
 def postgres(tmp_path_factory):
     with embedded_server(Settings(home=tmp_path_factory.mktemp("server"))) as url:
         server, template = Warehouse(url), Warehouse(url.set(database="migrated"))
+        with server.transaction(autocommit=True) as transaction:  # its hundreds of databases need not outlive a crash
+            transaction.run("ALTER SYSTEM SET fsync = off")
+            transaction.run("SELECT pg_reload_conf()")
         server.create_database("migrated")
         with template.transaction() as transaction:
             migrate(transaction.connection)

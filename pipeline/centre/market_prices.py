@@ -78,10 +78,12 @@ def least_variance_centre(prices: Floats, weights: Floats, alpha: float) -> floa
     if highest_lower <= lowest_upper:
         return (highest_lower + lowest_upper) / 2
 
-    def slope(centre: float) -> float:
-        return float(weights @ (centre - np.minimum(np.maximum(centre, lower), upper)))
+    # The arrays go as arguments: SciPy keeps the function in a cycle, and a closure would keep them all in memory.
+    return float(brentq(_slope, lowest_upper, highest_lower, (weights, lower, upper), xtol=1e-10))
 
-    return float(brentq(slope, lowest_upper, highest_lower, xtol=1e-10))
+
+def _slope(centre: float, weights: Floats, lower: Floats, upper: Floats) -> float:
+    return float(weights @ (centre - np.minimum(np.maximum(centre, lower), upper)))
 
 
 def robust_centre(prices: Floats, weights: Floats, alpha: float, min_sigma: float) -> float:

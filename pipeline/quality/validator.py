@@ -91,11 +91,12 @@ def _frame(dataset: Dataset[Any], batches: RowsByKey) -> pd.DataFrame:
     for key, rows in batches.items():
         all_rows += rows
         keys += [key] * len(rows)
-    frame = pd.DataFrame(all_rows, columns=dataset.row_type._fields, dtype=object)
-    for column, hint in get_type_hints(dataset.row_type).items():
+    columns = {}
+    for at, (name, hint) in enumerate(get_type_hints(dataset.row_type).items()):
         types = get_args(hint) or (hint,)
-        if Decimal in types or int in types:
-            frame[column] = frame[column].astype(float)
+        column = pd.Series([row[at] for row in all_rows], dtype=object)
+        columns[name] = column.astype(float) if Decimal in types or int in types else column
+    frame = pd.DataFrame(columns, copy=False)
     frame[KEY] = keys
     return frame
 

@@ -1,6 +1,8 @@
 """What MOEX serves only on the day: the order books, the main session's last quotes, and the tape of trades."""
 
+import sys
 from datetime import date, time
+from functools import lru_cache
 from typing import NamedTuple
 
 from pipeline.errors import SourceDown, Unavailable
@@ -14,6 +16,8 @@ TRADES_PER_PAGE = 5000
 # With all its columns the bond market's snapshot is 3 MB, and it is asked for again and again around the close.
 SNAPSHOT_COLUMNS = "SECID,BOARDID,BID,OFFER,UPDATETIME,TRADINGSESSION,TRADINGSTATUS"
 CONTINUOUS_TRADING = "T"
+# A busy day has half a million trades, whose codes and prices repeat.
+_shared_number = lru_cache(maxsize=20_000)(values.required_number)
 
 
 class WeekendSession(Unavailable):
@@ -104,12 +108,12 @@ def tape_page(client: HttpClient, after: int | None = None) -> TapePage:
         rows = document.records("trades")
         trades = [
             Trade(
-                values.code(row["SECID"]),
-                row["BOARDID"],
+                sys.intern(values.code(row["SECID"])),
+                sys.intern(row["BOARDID"]),
                 int(values.required_number(row["TRADENO"])),
-                values.required_number(row["PRICE"]),
+                _shared_number(str(row["PRICE"])),
                 int(values.required_number(row["QUANTITY"])),
-                values.required_number(row["VALUE"]),
+                _shared_number(str(row["VALUE"])),
             )
             for row in _order_book_rows(document, "trades")
         ]

@@ -1,5 +1,6 @@
 """Stores and loads batches of market data. `downloads` decides which one a valuation date uses."""
 
+import hashlib
 from collections import defaultdict
 from collections.abc import Collection, Container, Mapping, Sequence
 from datetime import date, datetime
@@ -19,6 +20,8 @@ from pipeline.records.market import (
 from pipeline.warehouse import archive, downloads
 from pipeline.warehouse.database import Transaction, to_json
 from pipeline.warehouse.stored_rows import StoredBatch, StoredRows
+
+ROWS_HASHED_AT_ONCE = 10_000
 
 
 class CheckedBatch(NamedTuple):
@@ -45,7 +48,13 @@ class CheckedBatch(NamedTuple):
         """A hash of what valuation sees, so a reply that differs only in its time stamps gives the same batch."""
         blocking = [check for check in self.checks if check.failed_rows and check.severity != Severity.WARNING]
         subjects = [] if self.only_about is None else [sorted(self.only_about)]
-        return archive.sha256(to_json([list(self.rows), blocking, *subjects]).encode())
+        # It is the hash of the JSON of [rows, blocking, *subjects], which for a day's trades is too long to hold.
+        digest = hashlib.sha256(b"[[")
+        for start in range(0, len(self.rows), ROWS_HASHED_AT_ONCE):
+            some_rows = to_json(self.rows[start : start + ROWS_HASHED_AT_ONCE])[1:-1]
+            digest.update(f"{', ' if start else ''}{some_rows}".encode())
+        digest.update(f"], {to_json([blocking, *subjects])[1:]}".encode())
+        return digest.hexdigest()
 
     def as_read(self) -> Batch[Any]:
         """As valuation would get it, but for its id."""
