@@ -13,7 +13,7 @@ from functools import cache, lru_cache
 from operator import attrgetter
 from typing import Any
 
-from pipeline.book.funds import STATEMENTS
+from pipeline.book.folder import STATEMENTS
 from pipeline.holdings import registry
 from pipeline.records.book import EVERY_ID, Book, Fund, FundSettings, Statement
 from pipeline.records.book_reading import BookScope

@@ -7,7 +7,7 @@ from typing import Any
 
 from pipeline.book import cells
 from pipeline.book.files import BookFiles
-from pipeline.book.folder import TableFolder, day_of_name
+from pipeline.book.folder import STATEMENTS, TableFolder, day_of_name
 from pipeline.book.form.holdings import form_holdings
 from pipeline.book.grid import decode
 from pipeline.book.problems import Problems
@@ -19,8 +19,6 @@ from pipeline.records.book import Fund, FundSettings, Statement
 from pipeline.records.cells import BookRow, CellError
 from pipeline.records.tables.statements import HoldingRow, ReportedRow
 from pipeline.records.toml import parse_toml, validated
-
-STATEMENTS = "holdings"
 
 
 def fund_tables() -> dict[str, type[BookRow]]:
@@ -49,9 +47,11 @@ def _fit_to_kind(values: dict[str, Any]) -> None:
 def _unknown_tables(folder: TableFolder) -> Iterator[str]:
     """It may list assets, which would be left out of the NAV. A .txt is most often a note."""
     for name in folder.unknown_tables:
-        if not name.lower().endswith(".txt"):
+        if name.lower().endswith(".txt"):
+            folder.set_aside.append(name)
+        elif not folder.sets_aside(name):
             yield (
-                f"{name}: it is no table that we know, so whatever it lists is left out. A fund's tables are "
+                f"{name}: it is no table that we know, and it may list assets or debts. A fund's tables are "
                 f"{', '.join(fund_tables())}, each a CSV or Excel file, or a folder of them. "
                 "Rename it, move it away, or ignore it under [files] in fund.toml"
             )
@@ -75,7 +75,7 @@ class FundReader:
         folder.problems[:0] = [*problems, *self._unknown_columns(), *_unknown_tables(folder)]
         tables = {row_type: folder.read(table, row_type) for table, row_type in registry.tables().items()}
         self.fund = Fund(fund_id, settings, self, tables)
-        self.readings = folder.readings
+        self.readings, self.set_aside = folder.readings, folder.set_aside
         if not folder.problems:  # a table that could not be read would make the others look wrong
             for kind in registry.KINDS:
                 folder.problems += kind.problems(self.fund)

@@ -44,6 +44,9 @@ def how_files_were_read(reader: BookReader) -> Iterator[str]:
         others = f" and {len(readings) - 1} more like it" if len(readings) > 1 else ""
         yield f"{readings[0].file_name}{others}: rows read: {sum(reading.row_count for reading in readings)}"
         yield from (f"  {line}" for line in said)
+    set_aside = [name for fund_id in _readable_funds(reader) for name in reader.fund(fund_id).set_aside]
+    for name in (*reader.shared.set_aside, *set_aside):
+        yield f"{name}: not read. It is taken for a note, which lists no assets or debts"
     for name in reader.shared.unknown_tables:
         yield f"{name}: not read. An export goes into the folder of its table, such as ratings/ or prices/"
 
