@@ -1,7 +1,7 @@
 """One cell as people type it. What is ambiguous is refused, never guessed."""
 
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
@@ -183,6 +183,11 @@ def _checked_isin(candidate: str) -> str:
     if ISIN_SHAPE.fullmatch(candidate) and isin.calc_check_digit(candidate[:-1]) != candidate[-1]:
         raise CellError(f"'{candidate}' has a wrong ISIN check digit: a character is mistyped")
     return candidate
+
+
+def cell_at(row: Sequence[Any], at: int) -> Any:
+    cell = row[at] if at < len(row) else None
+    return None if cell in NOTHING else cell
 
 
 def is_isin(cell: Any) -> bool:

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from difflib import get_close_matches
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from pipeline.book import cells, vocabulary
@@ -10,10 +11,14 @@ from pipeline.book.columns import Column
 from pipeline.book.headings import OTHER_FIGURE, Heading, heading
 from pipeline.book.reading import Dialect
 
+OWN_RANK = 0  # of a column's own name
+LOOSE_RANK = 100  # added where a heading is ours only without its unit, as «Сумма в валюте» is
 LAST_RANK = 1000
 HOW_TO_SETTLE = "Rename it; a fund can also map or ignore it under [files] in its fund.toml"
-# What an export of ratings may have, and a typed table has no need of.
-NEVER_MISSED = ("action", "rating_status", "rating_kind", "issue_name")
+# What an export of ratings may have, and a typed table has no need of. Rows that need an account repeat without it.
+NEVER_MISSED = ("action", "rating_status", "rating_kind", "issue_name", "account")
+# These matter to some rows only, so it is the row that decides whether a heading near one of them is a doubt.
+TERMS_OF_DEBTS = ("due", "nature", "interest_from")
 # Left out, each of these changes a value with no other sign. So a heading that only resembles one is a doubt.
 TELLTALES = {
     "capitalised": "капитализ|capitali[sz]",
@@ -83,22 +88,26 @@ class Header:
             for at, found in self.unused.items():
                 names = found.names if column.is_numeric else found.names[::2] + _without_remark(found)
                 if ranks := [known[name] for name in names if name in known]:
-                    matches.append((min(ranks), order, at, column))
+                    loose = LOOSE_RANK if _is_loose(found, column) else 0
+                    matches.append((min(ranks) + loose, order, at, column))
         first_ranks: dict[str, int] = {}
         for rank, _, at, column in sorted(matches):
             if at in self.unused and first_ranks.setdefault(column.name, rank) == rank:
                 self.sources.setdefault(column.name, []).append(Source(at, self.unused.pop(at), rank))
         for rank, _, at, column in sorted(matches):
-            is_of_use = column.name == "id" or (column.is_numeric and self._adds_a_currency(column.name, at))
+            is_of_use = column.name == "id" or (column.is_numeric and self._adds_a_currency(column, at))
             if at in self.unused and is_of_use:
                 self.sources[column.name].append(Source(at, self.unused.pop(at), rank))
         for at, found in list(self.unused.items()):
             if (name := self._dialect.last_resorts.get(found.names[0], "")) in self.sources:
                 self.sources[name].append(Source(at, self.unused.pop(at), LAST_RANK + at))
 
-    def _adds_a_currency(self, name: str, at: int) -> bool:
-        taken = [source.heading.currency for source in self.sources.get(name, ())]
-        return at in self.unused and self.unused[at].currency not in taken
+    def _adds_a_currency(self, column: Column, at: int) -> bool:
+        """Our own `price` needs no other: beside a bond's, one in money is another figure."""
+        found, taken = self.unused.get(at), self.sources.get(column.name, [])
+        if found is None or (taken[0].rank == OWN_RANK if column.takes_percent else found.is_percent):
+            return False
+        return all(found.currency != source.heading.currency for source in taken)
 
     def has(self, *names: str) -> bool:
         return any(name in self.sources for name in names)
@@ -116,16 +125,23 @@ class Header:
         for source in self.sources.get("price", ()) if self.has("source") else ():
             if re.search(r"\bс (учетом )?нкд", source.heading.text.lower()):
                 yield f"{source.heading.text}: a price must be clean, without accrued interest"
-        if self._dialect.is_export:
-            return
+        for at, meant in self._misspelt.items():
+            if meant not in TERMS_OF_DEBTS:
+                yield f"{self.unused[at].text}: is it '{meant}'? {HOW_TO_SETTLE}"
+
+    @cached_property
+    def _misspelt(self) -> dict[int, str]:
+        """By place, the absent column of ours whose heading an unread one is a slip away from."""
+        if self._dialect.is_export or not self.unused:
+            return {}
         absent = [column.name for column in self._columns if column.name not in (*self.sources, *NEVER_MISSED)]
         spellings = {spelling: name for name in absent for spelling in vocabulary.headings(name)}
-        for found in self.unused.values():
-            if found.names[0].startswith("валюта"):  # what each row has in it decides
-                continue
-            meant = [spellings[close] for close in get_close_matches(found.names[0], spellings, n=1, cutoff=0.85)]
-            if meant:
-                yield f"{found.text}: is it '{meant[0]}'? {HOW_TO_SETTLE}"
+        return {
+            at: spellings[close]
+            for at, found in self.unused.items()
+            if not found.names[0].startswith("валюта")  # what each row has in it decides
+            for close in get_close_matches(found.names[0], spellings, n=1, cutoff=0.85)
+        }
 
     def telltales(self) -> dict[int, str]:
         """By place, the column of ours that an unread one resembles. It is a doubt in a row that fills it."""
@@ -133,7 +149,8 @@ class Header:
         signs = {name: TELLTALES[name] for name in absent if name in TELLTALES}
         signs |= {name: CLOSING_FIGURES[name] for name in self.sources if name in CLOSING_FIGURES}
         unread = self.unused.items()
-        return {at: name for at, found in unread for name, sign in signs.items() if re.search(sign, found.names[0])}
+        alike = {at: name for at, found in unread for name, sign in signs.items() if re.search(sign, found.names[0])}
+        return alike | self._misspelt
 
     def described(self) -> str:
         placed = sorted((source, name) for name, sources in self.sources.items() for source in sources)
@@ -141,6 +158,13 @@ class Header:
         used = {source.at for source, _ in placed}
         others = [cells.text(cell) for at, cell in enumerate(map(cells.clean, self.row)) if cell and at not in used]
         return "; ".join(said) + (f". Ignored: {'; '.join(others)}" if others else "")
+
+
+def _is_loose(found: Heading, column: Column) -> bool:
+    """Not so a price in percent, or the depositary's value in roubles: there the unit marks the one that we want."""
+    if not column.is_numeric or column.name == "value" or (found.is_percent and column.takes_percent):
+        return False
+    return vocabulary.heading_ranks(column.name).keys().isdisjoint(found.names[::2])
 
 
 def _without_remark(found: Heading) -> tuple[str, ...]:

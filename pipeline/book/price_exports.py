@@ -4,9 +4,9 @@ import datetime as dt
 from dataclasses import dataclass
 
 from pipeline.book import cells, grid, vocabulary
+from pipeline.book.cells import cell_at
 from pipeline.book.doubts import doubts_of
 from pipeline.book.reading import Dialect, Reading
-from pipeline.book.rows import cell_at
 from pipeline.book.scanning import Line
 from pipeline.book.tables import read_lines, read_table
 from pipeline.records.cells import BookRow, CellError, Code, NotNegative

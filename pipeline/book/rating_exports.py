@@ -7,10 +7,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from pipeline.book import cells, grid, vocabulary
+from pipeline.book.cells import cell_at
 from pipeline.book.doubts import doubts_of
+from pipeline.book.ids import is_plainly_the_id
 from pipeline.book.json_records import FILED_UNDER
 from pipeline.book.reading import Dialect, Reading
-from pipeline.book.rows import cell_at
 from pipeline.book.scanning import Line
 from pipeline.book.tables import read_lines
 from pipeline.errors import BookError
@@ -121,7 +122,12 @@ def _is_on_international_scale(line: Line) -> bool:
 
 def _isins(line: Line) -> list[str]:
     """NRA gives several to a cell."""
-    words = [word for cell in _cells_of(line, "id") for word in re.split(r"[\s,;/]+", cell)]
+    first = line.header.sources["id"][0]
+    own = cell_at(line.cells, first.at)
+    is_settled = own is not None and is_plainly_the_id(first, own, is_of_ratings=True)
+    words = [
+        word for cell in _cells_of(line, "id")[: 1 if is_settled else None] for word in re.split(r"[\s,;/]+", cell)
+    ]
     return list(dict.fromkeys(latin(word) for word in words if cells.is_isin(word)))
 
 

@@ -9,9 +9,11 @@ from functools import cache, partial
 from typing import Any, NamedTuple
 
 from pipeline.book import cells, vocabulary
+from pipeline.book.cells import cell_at
 from pipeline.book.columns import Column, Parser, columns_of
-from pipeline.book.header import HOW_TO_SETTLE, Header, Source
+from pipeline.book.header import HOW_TO_SETTLE, LOOSE_RANK, OWN_RANK, Header, Source
 from pipeline.book.headings import FUNDS_CURRENCY, ROWS_CURRENCY, foreign_currency_in, says_thousands
+from pipeline.book.ids import IdChooser
 from pipeline.book.reading import Dialect
 from pipeline.records.cells import BookRow, CellError
 from pipeline.records.market import RUB
@@ -47,7 +49,7 @@ class RowReader:
             ):
                 self._sums[name] = [(source, self._parser(column, source)) for source in sources]
             elif name == "id" and len(sources) > 1:
-                self._plain.append((column, self._best_id, self._parser(column, sources[0])))
+                self._plain.append((column, IdChooser(header, column).best, self._parser(column, sources[0])))
             else:  # the depositary's values are in the fund's currency, whatever the line's own
                 source = min(sources, key=lambda each: each.heading.currency not in (None, RUB, FUNDS_CURRENCY))
                 self._plain.append((column, partial(cell_at, at=source.at), self._parser(column, source)))
@@ -77,6 +79,8 @@ class RowReader:
                     _note_empty(column, values)
             except CellError as error:
                 errors.append(CellError(str(error), column.name))
+        if errors:
+            errors = [error for error in errors if self._matters(error.column, row, values)]
         try:
             for name, sources in self._sums.items():
                 self._read_sum(self._columns[name], sources, row, values)
@@ -86,22 +90,10 @@ class RowReader:
             errors.append(error)
         return values, errors
 
-    def _best_id(self, row: Sequence[Any]) -> Any:
-        """The first that is filled. But a row's number yields to a real code, and an issuer's code to its issue's."""
-        filled = [(source, cell) for source in self.header.sources["id"] if (cell := cell_at(row, source.at))]
-        if not filled:
-            return None
-        is_free_name = self._columns["id"].kind is str
-        if not is_free_name or cells.text(filled[0][1]).isdigit():
-            for _, cell in filled:
-                if cells.is_isin(cell):
-                    return cell
-        if is_free_name:
-            return filled[0][1]
-        for source, cell in filled:
-            if source.heading.names[0] in vocabulary.SECURITY_CODE_HEADINGS:
-                return cell
-        return next((cell for _, cell in filled if not re.fullmatch(r"\d{1,8}", cells.text(cell))), filled[0][1])
+    def _matters(self, column: str, row: Sequence[Any], values: Values) -> bool:
+        """Whether a cell that cannot be read could have changed the row's value."""
+        cell = cell_at(row, self.header.sources[column][0].at)
+        return cell is None or self._row_type.can_matter(column, cells.text(cell), values)
 
     def _read_sum(
         self, column: Column, sources: Sequence[tuple[Source, Parser]], row: Sequence[Any], values: Values
@@ -117,18 +109,35 @@ class RowReader:
         elif not self._row_type.is_about_money(values):
             values[column.name] = sums[0].value
         else:
-            values[column.name] = self._in_own_currency([each for each in sums if each.value] or sums, values)
+            chosen = self._in_own_currency([each for each in sums if each.value] or sums, values)
+            values[column.name] = self._held_against(sums[0], chosen, values.get("currency"))
 
-    def _in_own_currency(self, sums: Sequence[_Sum], values: Values) -> Decimal:
+    def _held_against(self, plain: _Sum, chosen: _Sum, currency: str | None) -> Decimal:
+        """A further column may explain the plainly headed sum, but it must not replace it in silence."""
+        heading, is_own = plain.source.heading, plain.source.rank <= OWN_RANK
+        is_rival = currency and plain.source.rank < LOOSE_RANK and heading.currency in (None, currency)
+        if plain.value == chosen.value or not is_rival:
+            return chosen.value
+        is_home = currency == self._dialect.currency
+        scale = chosen.source.heading.scale
+        is_rounded = scale > 1 and abs(plain.value - chosen.value) < scale / 2
+        if plain.value and is_home and (is_own or heading.currency or is_rounded):
+            return plain.value
+        if not (is_home or is_own or heading.currency):  # beside «Сумма в валюте», «Сумма» is its equivalent
+            return chosen.value
+        other = f"«{chosen.source.heading.text}» gives {chosen.value}"
+        raise CellError(f"is {plain.value} {currency}, but {other}. One is not the sum. {HOW_TO_SETTLE}", heading.text)
+
+    def _in_own_currency(self, sums: Sequence[_Sum], values: Values) -> _Sum:
         """Of a sum that is given in several currencies, the one in the row's. It sets that currency if none is."""
         currency, by_currency = values.get("currency"), {each.source.heading.currency: each for each in sums}
         first = sums[0].source.heading
         if currency:
             for wanted in (ROWS_CURRENCY, currency, None, *([FUNDS_CURRENCY] if currency == RUB else [])):
                 if wanted in by_currency:
-                    return by_currency[wanted].value
+                    return by_currency[wanted]
             if not sums[0].value:
-                return sums[0].value
+                return sums[0]
             raise CellError(
                 f"is in {first.currency}, but the row is in {currency}. Give the sum in {currency}", first.text
             )
@@ -143,7 +152,7 @@ class RowReader:
                 values["currency"] = code
             elif code != RUB:
                 raise CellError(f"is in {code}, and this table has no currency of its own", first.text)
-        return sums[0].value
+        return sums[0]
 
     def _refuse_what_other_cells_gainsay(self, row: Sequence[Any], values: Values) -> None:
         is_money = self._has_money and self._row_type.is_about_money(values)
@@ -166,10 +175,14 @@ class RowReader:
                 meaning = "the unit of the row's figures"
             elif self._names_the_issue(shown, found.names[0], values):
                 meaning = "the security that the row is about"
-            elif (meant := self._telltales.get(at)) and self._row_type.is_about_money(values) == (meant != "quantity"):
+            elif (meant := self._telltales.get(at)) and self._could_be(meant, shown, values):
                 raise CellError(f"is it '{meant}'? {HOW_TO_SETTLE}", found.text)
             if meaning:
                 raise CellError(f"it is not read, but '{shown}' looks like {meaning}. {HOW_TO_SETTLE}", found.text)
+
+    def _could_be(self, column: str, shown: str, values: Values) -> bool:
+        is_of_the_row = self._row_type.is_about_money(values) == (column != "quantity")
+        return is_of_the_row and self._row_type.can_matter(column, shown, values)
 
     def _is_another_currency(self, shown: str, heading: str, taken: str | None) -> bool:
         if taken and self.header.has("currency") and heading not in vocabulary.headings("currency"):
@@ -189,11 +202,6 @@ class RowReader:
         if subject.isascii() and not subject.isdigit():
             return False
         return cells.is_isin(shown) or bool(OF_AN_ISSUE.search(heading) and re.search("код|номер|code", heading))
-
-
-def cell_at(row: Sequence[Any], at: int) -> Any:
-    cell = row[at] if at < len(row) else None
-    return None if cell in cells.NOTHING else cell
 
 
 def _note_empty(column: Column, values: Values) -> None:

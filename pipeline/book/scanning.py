@@ -6,13 +6,14 @@ from itertools import groupby
 from typing import Any, NamedTuple
 
 from pipeline.book import cells, sections, surroundings, vocabulary
+from pipeline.book.cells import cell_at
 from pipeline.book.columns import columns_of
 from pipeline.book.finding import TITLE_WITHIN_ROWS, Finder, Start, first_title
 from pipeline.book.grid import NumberedRow
 from pipeline.book.header import Header
 from pipeline.book.headings import OTHER_FIGURE, foreign_currency_in, heading, says_thousands
 from pipeline.book.reading import Dialect, Reading
-from pipeline.book.rows import RowReader, Values, cell_at
+from pipeline.book.rows import RowReader, Values
 from pipeline.errors import BookError
 from pipeline.maths.rounding import ZERO
 from pipeline.records.cells import BookRow, CellError

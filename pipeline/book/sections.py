@@ -7,8 +7,9 @@ from itertools import accumulate
 from typing import Any
 
 from pipeline.book import cells, surroundings, vocabulary
+from pipeline.book.cells import cell_at
 from pipeline.book.header import Header
-from pipeline.book.rows import Values, cell_at
+from pipeline.book.rows import Values
 from pipeline.records.cells import CellError
 from pipeline.records.tables.statements import SECURITY, Total
 

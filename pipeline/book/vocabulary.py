@@ -27,6 +27,10 @@ _SECURITY_CODES = (
     "isin; isin код; код isin; secid; код бумаги; код ценной бумаги; код цб; код выпуска; isin выпуска; тикер; ticker"
 )
 SECURITY_CODE_HEADINGS = {word(spelling) for spelling in _SECURITY_CODES.split(";")}
+# These name no sort of code, so whatever stands under one was meant as the row's id, unless it is the row's number.
+PLAIN_ID_HEADINGS = ("id", "код", "идентификатор")
+PAPER_HEADINGS = ("бумага", "ценнаябумага", "инструмент")
+ISSUER_CODE_HEADINGS = ("иннэмитента", "issuertin", "tin")
 # Earlier words win where a file has two, such as both «ISIN» and «Наименование».
 _HEADINGS = {
     "date": "дата; дата оценки; отчетная дата; дата отчета; дата рейтинга; дата остатка; на дату; дата сча; "

@@ -39,6 +39,11 @@ class BookRow:
         """Whether the sums of the row that is being read will be used."""
         return True
 
+    @classmethod
+    def can_matter(cls, column: str, shown: str, values: Mapping[str, Any]) -> bool:
+        """Whether a cell that shows this could change the value of the row that is being read."""
+        return True
+
     def as_known(self, on: date) -> Self:
         """The row without what was filled in about later dates, which cannot change a value of this one."""
         return self

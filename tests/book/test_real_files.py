@@ -68,7 +68,6 @@ def test_a_unit_or_a_currency_in_a_heading_counts(header, cells, meant):
         ("Сумма;Ед. изм.", "1000;тыс. руб.", "looks like the unit"),
         ("Сумма, руб. на начало дня", "1000", "column amount: is empty"),
         ("Сумма, %", "10", "it is a percentage"),
-        ("Сумма;Плановая дата оплаты", "10;01.01.2024", "is it 'due'"),
         ("Валюта;Валюта счета;Сумма в валюте счета", "RUB;USD;1000", "'USD' looks like the row's currency"),
         ("Сумма;Номер счета", "1000;40701840900000000001", "looks like the row's currency, USD"),
         ("Сумма;Примечание", "1000;счет в долларах США", "looks like the row's currency, USD"),

@@ -1,6 +1,7 @@
 """Rows of a fund's statement of holdings, and of the depositary's. docs/book.md describes each."""
 
 import datetime as dt
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
@@ -13,6 +14,8 @@ from pipeline.records.cells import BookRow, CellError, Currency, NotNegative, Pa
 StatedKind = Annotated[str, "stated kind"]
 ReportedKind = Annotated[str, "reported kind"]
 SECURITY = "security"
+DEBTS = ("receivable", "payable")
+GONE_BAD = re.compile("отз[оы]в|отозв|лиценз|просроч|сомнит|безнад|банкрот|licen|revok|overdue|doubt|bad", re.I)
 
 
 class Total(StrEnum):
@@ -78,6 +81,19 @@ class HoldingRow(BookRow):
     @classmethod
     def is_about_money(cls, values: Mapping[str, Any]) -> bool:
         return values.get("kind") in ("cash", "receivable", "payable") or values.get("quantity") is None
+
+    @classmethod
+    def can_matter(cls, column: str, shown: str, values: Mapping[str, Any]) -> bool:
+        kind = values.get("kind")
+        if column == "nature":
+            # It sets the limit of a debt with a date, and says whether a named debtor's expected loss is deducted.
+            has_terms = kind in DEBTS and (values.get("due") or (kind == "receivable" and values.get("counterparty")))
+            return bool(has_terms or GONE_BAD.search(shown))
+        if kind is None or kind in DEBTS:
+            return True
+        if column in ("rate_pct", "interest_from"):
+            return kind == "cash" and (column == "interest_from" or "interest_from" in values)
+        return column != "due"
 
     def __post_init__(self) -> None:
         if self.kind == Total.UNITS:
