@@ -35,10 +35,16 @@ class Route(Strict):
         )
 
 
+# The classes of a rulebook that has no routes. No bond meets two of these.
 BY_CURRENCY = (
-    Route(cascade=AssetClass.EXTERNAL_DEBT, eurobond=True, in_roubles=False, issuer_types=STATES),
+    Route(cascade=AssetClass.EXTERNAL_DEBT, in_roubles=False, issuer_types=STATES),
     Route(cascade=AssetClass.ROUBLE_EUROBOND, in_roubles=True, foreign=True),
     Route(cascade=AssetClass.BOND, in_roubles=True),
+    Route(
+        cascade=AssetClass.FOREIGN_BOND,
+        in_roubles=False,
+        issuer_types=tuple(each for each in IssuerType if each not in STATES),
+    ),
 )
 # Which RUONIA stands for a date. Its own is published only on the next working day.
 RuoniaDay = Literal["day_before", "date"]
@@ -139,12 +145,15 @@ class CreditLossRules(Strict):
 
 
 class ClaimRules(Strict):
-    """For how many working days past its date an unpaid claim stands at its amount. Then it needs a judgement."""
+    """For how many working days past its date an unpaid claim stands at its amount. Then it needs a judgement.
 
-    coupon_days: int = Field(default=7, ge=0)  # redemptions too
-    foreign_coupon_days: int = Field(default=10, ge=0)
-    dividend_days: int = Field(default=25, ge=0)  # from the record date
-    other_days: int = Field(default=7, ge=0)
+    Where the rulebook sets no limit, it stands for good, with a warning.
+    """
+
+    coupon_days: int | None = Field(default=None, ge=0)  # redemptions too
+    foreign_coupon_days: int | None = Field(default=None, ge=0)
+    dividend_days: int | None = Field(default=None, ge=0)  # from the record date
+    other_days: int | None = Field(default=None, ge=0)
     written_down_type: str = Field(default="3.B", pattern=r"^3\.\w+$")
 
 

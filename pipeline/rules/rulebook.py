@@ -5,7 +5,9 @@ from datetime import date
 from typing import Any, NamedTuple
 
 from pipeline.errors import BookError, suggestion
+from pipeline.instruments.security import AssetClass
 from pipeline.records.toml import parse_toml, validated
+from pipeline.rules.parameters import BY_CURRENCY
 from pipeline.rules.rules_in_force import Rules
 from pipeline.rules.step import Step
 
@@ -77,7 +79,8 @@ class Rulebook:
                 stated = set(_paths(layer.changes))
                 table["assumed"] = {path: text for path, text in table.get("assumed", {}).items() if path not in stated}
                 table = _overlay(table, layer.changes)
-        return table
+        own = [layer.changes for layer in self._layers if layer.start <= on and not layer.origin.startswith(SHIPPED)]
+        return _keeping_own_cascades(table, {path for changes in own for path in _paths(changes)})
 
     def _build(self, start: date) -> Rules:
         place = self._layers[-1].origin + (f", edition of {start}" if start > date.min else "")
@@ -95,6 +98,21 @@ class Rulebook:
         if problems := [f"{place}: {problem}" for problem in rules.broken_references(asset_classes)]:
             raise BookError(*problems)
         return rules
+
+
+def _keeping_own_cascades(table: TomlTable, own_paths: set[str]) -> TomlTable:
+    """A shipped route must not lead a bond past the user's cascade for it, unless the user's files know of routes."""
+    bonds = table.get("bonds")
+    routes = bonds.get("routes") if isinstance(bonds, dict) else None
+    if not isinstance(routes, list) or own_paths & {"bonds.routes", f"cascades.{AssetClass.FOREIGN_ISSUER_BOND}"}:
+        return table
+    kept = [
+        route.model_dump(mode="json", exclude_defaults=True)
+        for route in BY_CURRENCY
+        # Only a bond that is foreign, or a eurobond, is ever led past `bond`.
+        if route.cascade is not AssetClass.BOND and f"cascades.{route.cascade}" in own_paths
+    ]
+    return _overlay(table, {"bonds": {"routes": [*kept, *routes]}})
 
 
 def _parse(origin: str, text: str) -> tuple[str | None, list[Layer]]:

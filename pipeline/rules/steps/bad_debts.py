@@ -22,6 +22,9 @@ from pipeline.rules.steps.credit_loss import less_loss_in_default
 AT_JUDGED_VALUE = Message("claim_at_judged_value", "The claim is carried at the value that the manager has judged.")
 IN_DEFAULT = Message("claim_in_default", "The debtor is in default, so only the expected recovery is left.")
 OVERDUE = Message("receivable_overdue", "The receivable is overdue.")
+OVERDUE_WITHOUT_LIMIT = Message(
+    "overdue_without_limit", "The claim is overdue. The rulebook sets no limit for that, so it is not written down."
+)
 DEBTOR_LOST_LICENCE = Message("debtor_lost_licence", "The debtor has lost its licence.")
 JUDGED_BEFORE_TROUBLE = Message(
     "judged_before_trouble", "The claim's value was judged before its debtor was impaired or lost its licence."
@@ -71,8 +74,11 @@ def written_down(
             f"Say what percent of it is left: add a claim_value_pct row for '{debt.name}', or for its debtor, "
             "to judgements.csv.",
         )
-    if facts.WORKING_DAYS_OVERDUE in evidence and debt.nature not in PAID_AFTER_THEIR_DATE:
-        evidence.warn(OVERDUE)
+    if facts.WORKING_DAYS_OVERDUE in evidence:
+        if debt.nature not in PAID_AFTER_THEIR_DATE:
+            evidence.warn(OVERDUE)
+    elif debt.unpaid_since and debt.unpaid_since < context.on:
+        evidence.warn(OVERDUE_WITHOUT_LIMIT)
     return None
 
 
@@ -114,7 +120,9 @@ def _too_late(debt: Debt, context: PricingContext, evidence: Evidence) -> str | 
         limit = "foreign_coupon_days" if debt.security and debt.security.foreign else "coupon_days"
     else:
         limit = "other_days"
-    allowed_days: int = getattr(context.parameters.claims, limit)
+    allowed_days: int | None = getattr(context.parameters.claims, limit)
+    if allowed_days is None:
+        return None
     days = len(context.market.working_days.between(debt.unpaid_since + DAY, context.on))
     evidence.add(facts.WORKING_DAYS_OVERDUE, days)
     evidence.assume(context.parameters.assumed_under(f"claims.{limit}"))
