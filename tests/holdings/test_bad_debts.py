@@ -1,10 +1,12 @@
 """Every claim, typed or generated, is looked at for its nature, its age and its debtor's state."""
 
+import re
+
 import pytest
 
 from tests.holdings.test_deposits import bank, deposit  # noqa: F401
 from tests.rules.test_pension_savings import RULES, lender  # noqa: F401
-from tests.support.world import days, pv, rounded, weekdays_back
+from tests.support.world import SHIPPED_FILES, days, pv, rounded, weekdays_back
 
 CARRIED = {"settings": "carry_holdings_days = 5", "stated": days(-3)}
 RULEBOOKS = ["lider-2021", "naufor-2017", RULES]
@@ -112,7 +114,7 @@ def test_a_receivables_own_rate_earns_interest(world):
 @pytest.mark.usefixtures("lender")
 def test_a_receivable_with_several_payments_is_one_line(world):
     world.bank_rates("company_loans", m2025_12=19)  # a corridor of 18–22%
-    rows = (f"receivable,loan,,500000,RUB,,{days(term)},20" for term in (73, 146))
+    rows = (f"receivable,loan,,500000,RUB,,{days(term)},20,,,{days(0)}" for term in (73, 146))
     assert world.values(*rows, rulebook=RULES) == {"loan": pv(20, {73: 520_000, 146: 540_000}, 2)}
 
 
@@ -149,3 +151,37 @@ def test_a_typed_dividend_finds_its_issuer_by_the_ticker(world, row):
     world.card("ALRS", isin="RU0007252813")
     world.judge("RU0007252813", "impaired")
     assert "cannot be relied on" in world.stopped_by(row)
+
+
+@pytest.mark.usefixtures("lender")
+def test_a_nature_does_not_spare_money_on_an_account_its_expected_loss(world):
+    world.rate("Rated", "ruAA-", "Эксперт РА")  # a PD of 2%, and 45% is recovered; a year at 10%
+    assert world.values("cash,account,,1000,RUB,Rated,,,,deposit", rulebook=RULES) == {"account": 990}
+
+
+def without_limits(world):
+    """A whole rulebook with no [claims], as release 0.1.0 shipped them."""
+    text = SHIPPED_FILES["shipped:lider-2021.toml"].decode()
+    world.write("rulebooks/own.toml", re.sub(r'(?m)^\[claims\]\n(.+\n)+|^"claims\..*\n', "", text))
+
+
+@pytest.mark.parametrize("nature", ["other", "coupon", "dividend"])
+def test_with_no_limit_in_the_rulebook_an_overdue_claim_stands_with_a_warning(world, nature):
+    without_limits(world)
+    line = world.lines(f"receivable,sale,,500,RUB,,{days(-138)},,,{nature}", rulebook="own")["sale"]
+    assert (line.value, [warning.key for warning in line.trail.warnings]) == (500, ["overdue_without_limit"])
+    assert not world.lines(f"receivable,sale,,500,RUB,,{days(0)},,,{nature}", rulebook="own")["sale"].trail.warnings
+
+
+@pytest.mark.usefixtures("lender")
+def test_a_rate_with_no_start_only_discounts_and_is_a_warning(world):
+    world.bank_rates("company_loans", m2025_12=19)  # a corridor of 18–22%
+    line = world.lines(f"receivable,loan,,540000,RUB,,{days(146)},20", rulebook=RULES)["loan"]
+    assert (line.value, line.accrued) == (pv(20, {146: 540_000}, 2), None)
+    assert "interest_not_added" in [warning.key for warning in line.trail.warnings]
+
+
+@pytest.mark.parametrize(("options", "warnings"), [({}, []), (CARRIED, ["interest_not_added"])])
+def test_at_its_amount_such_a_rate_is_a_warning_once_the_statement_is_carried(world, options, warnings):
+    line = world.lines(f"receivable,loan,,540000,RUB,,{days(146)},20", **options)["loan"]
+    assert (line.value, [warning.key for warning in line.trail.warnings]) == (540_000, warnings)

@@ -11,7 +11,7 @@ from tests.support.world import ON, D, days, pv, rounded
 def test_a_receivable_is_discounted_at_its_own_rate_less_its_debtors_expected_loss(world):
     world.bank_rates("company_loans", m2025_12=19)  # a corridor of 18–22%
     world.rate("Rated", "ruAA-", "Эксперт РА")  # 2% default, of which 45% is recovered
-    line = world.lines(f"receivable,loan,,1000000,RUB,Rated,{days(200)},21", rulebook=RULES)["loan"]
+    line = world.lines(f"receivable,loan,,1000000,RUB,Rated,{days(200)},21,,,{ON}", rulebook=RULES)["loan"]
     exposure = pv(21, {200: D("1115068.49")}, 2)  # with 200 days of its interest
     assert (line.level, line.value) == (2, exposure - rounded(exposure * D("0.02") * D("0.55") / D("1.1"), 2))
 
@@ -43,5 +43,7 @@ def test_a_paid_bill_needs_its_amount(world):
 def test_a_receivable_is_discounted_from_the_rulebooks_shortest_term(world):
     world.bank_rates("company_loans", m2025_12=19)
     world.write("rulebooks/own.toml", f'extends = "{RULES}"', "steps.receivable.min_days = 200")
-    lines = world.lines(*(f"receivable,{term},,1000,RUB,,{days(term)},21" for term in (199, 200)), rulebook="own")
+    lines = world.lines(
+        *(f"receivable,{term},,1000,RUB,,{days(term)},21,,,{ON}" for term in (199, 200)), rulebook="own"
+    )
     assert (lines["199"].value, lines["200"].value) == (1000, pv(21, {200: D("1115.07")}, 2))

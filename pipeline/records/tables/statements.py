@@ -14,6 +14,7 @@ from pipeline.records.cells import BookRow, CellError, Currency, NotNegative, Pa
 StatedKind = Annotated[str, "stated kind"]
 ReportedKind = Annotated[str, "reported kind"]
 SECURITY = "security"
+HOW_TO_ADD_UNITS = "Add it. «Паи» with a code are another fund's; for the fund's own, write «Паи в обращении»."
 DEBTS = ("receivable", "payable")
 GONE_BAD = re.compile("отз[оы]в|отозв|лиценз|просроч|сомнит|безнад|банкрот|licen|revok|overdue|doubt|bad", re.I)
 
@@ -104,6 +105,8 @@ class HoldingRow(BookRow):
                 raise CellError("must be above 0 for the fund's units", "quantity")
         elif not self.id:
             raise CellError("is empty", "id")
+        if self.kind == "cash" and self.nature is not Nature.REVOKED_LICENCE:
+            self.nature = Nature.OTHER  # money on an account is lent to its bank, whatever a column calls it
         self.in_order("interest_from", "date")
         if self.interest_from:
             self.require("rate_pct", because="interest_from")
