@@ -11,7 +11,10 @@ from pipeline.cli import context, options
 @click.option("--reader", metavar="ROLE", help="Let this database role read the public views, and nothing else.")
 @options.place_options
 def migrate(reader: str | None) -> None:
-    """Bring the warehouse to this release's schema. Every other command does so too, on its way."""
+    """Bring the warehouse to this release's schema. So does any command that values or reads NAVs.
+
+    `check`, `doctor` and `backup` leave the schema as it is.
+    """
     from pipeline.warehouse.migrations import grant_reading, stored_revision
 
     with context.transaction() as transaction:
