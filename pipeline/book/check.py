@@ -4,7 +4,7 @@ from pipeline.book.funds import FundReader
 from pipeline.book.problems import Problems
 from pipeline.book.reader import CENTRE_FILE, BookReader
 from pipeline.centre.parameters import Parameters
-from pipeline.records.tables.statements import Total
+from pipeline.records.tables.statements import HOW_TO_ADD_UNITS, Total
 
 
 def all_problems(reader: BookReader) -> list[str]:
@@ -31,5 +31,6 @@ def _fund_problems(reader: BookReader, own: FundReader) -> Problems:
     for day in own.statement_dates:
         with problems.gathered():
             if not any(row.kind == Total.UNITS for row in own.statement_for(day).rows):
-                problems.append(f"funds/{own.fund.id}/holdings: the statement of {day} has no units row")
+                cause = f"the statement of {day} has no units row"
+                problems.append(f"funds/{own.fund.id}/holdings: {cause}. {HOW_TO_ADD_UNITS}")
     return problems

@@ -1,15 +1,18 @@
 """The book's files: in a folder, or as a published version archived them. Each is read once in a run."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import TypeVar
 
 from pipeline import bundled
 from pipeline.errors import BookError
+from pipeline.records.cells import BookRow
 from pipeline.rules.rulebook import SHIPPED
 
 MAX_FILE_MB = 100
 SHIPPED_RULEBOOKS = bundled.PACKAGE / "rules" / "rulebooks"
+Row = TypeVar("Row")
 
 
 def read_file(path: Path, name: str) -> bytes:
@@ -32,6 +35,10 @@ class BookFiles(ABC):
 
     @abstractmethod
     def read(self, name: str) -> bytes: ...
+
+    def rows(self, name: str, row_type: type[BookRow], read: Callable[[], list[Row]]) -> list[Row]:
+        """A table's file, by `read`. The archive of an earlier release may have to be read in that release's way."""
+        return read()
 
 
 class BookFolder(BookFiles):

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from contextlib import suppress
 from datetime import date
 from difflib import get_close_matches
+from functools import partial
 from typing import TypeVar
 
 from pipeline.book import cells, surroundings, vocabulary
@@ -97,7 +98,8 @@ class TableFolder:
             self.readings.append(reading := Reading(name))
             dialect = self._dialect._replace(day=day_of_name(name.rpartition("/")[2]))
             with self.problems.gathered():
-                rows += read(self._files.read(name), name, dialect, reading)
+                read_file = partial(read, self._files.read(name), name, dialect, reading)
+                rows += self._files.rows(name, self._known[table], read_file)
         return rows
 
     def read(self, table: str, row_type: type[RowType]) -> list[RowType]:

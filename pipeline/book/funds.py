@@ -114,6 +114,9 @@ class FundReader:
                 raise BookError(f"{other} and {name} both hold the statement of {day}. Keep one")
 
     def _read_statements(self, name: str, named_day: date | None) -> list[HoldingRow]:
+        return self._files.rows(name, HoldingRow, lambda: self._read_file(name, named_day))
+
+    def _read_file(self, name: str, named_day: date | None) -> list[HoldingRow]:
         content, reading = self._files.read(name), Reading(name)
         self.readings.append(reading)
         if (rows := form_holdings(content, name, self.fund)) is not None:

@@ -12,7 +12,7 @@ from pipeline.maths.rounding import ZERO
 from pipeline.nav.doubts import failures_of_doubts
 from pipeline.records.book import Fund, Statement
 from pipeline.records.nav import Failure, Nav, Position
-from pipeline.records.tables.statements import Total
+from pipeline.records.tables.statements import HOW_TO_ADD_UNITS, Total
 from pipeline.rules.answers import NoPrice
 from pipeline.rules.engine import Pricer
 
@@ -43,7 +43,7 @@ def value_fund(
         failures[:0] = failures_of_doubts(pricer.market.book, fund, statement, securities, pricer.on)
     units = next((row.quantity for row in statement.rows if row.kind == Total.UNITS), None)
     if units is None:
-        failures.insert(0, Failure("units", f"The statement of {statement.date} has no units row", "Add it."))
+        failures.insert(0, Failure("units", f"The statement of {statement.date} has no units row", HOW_TO_ADD_UNITS))
 
     average_nav = navs_from = None
     if fund.settings.fees:

@@ -14,6 +14,14 @@ if TYPE_CHECKING:
     from pipeline.warehouse.database import Warehouse
     from pipeline.warehouse.versions import Version
 
+FROM_THE_ARCHIVE = (
+    "`verify` recomputes with the rulebook and the rows that were archived. A rerun takes today's, so it may differ."
+)
+ONLY_A_RERUN = (
+    "The archive cannot be changed, and the version stands as published. To see what this release makes of the date, "
+    "rerun it; that publishes, so try it on a restored backup first."
+)
+
 
 @click.command()
 @options.fund_option
@@ -22,7 +30,10 @@ if TYPE_CHECKING:
 @options.version_option
 @options.place_options
 def verify(fund: str, on: date, to: date | None, version: int | None) -> None:
-    """Recompute published versions from their archived inputs, with no network and no book."""
+    """Recompute published versions from their archived inputs, with no network and no book.
+
+    It uses the archived rulebook and the archived rows of market data, so a rerun may give another figure.
+    """
     from pipeline.warehouse import versions
     from pipeline.warehouse.database import open_warehouse
 
@@ -31,6 +42,8 @@ def verify(fund: str, on: date, to: date | None, version: int | None) -> None:
         with warehouse.transaction() as transaction:
             published = versions.require(transaction, fund, on, last, version)
         agreed = [_verify(warehouse, version) for version in published]
+    if any(version.release != __version__ for version in published):
+        log.warning("%s", FROM_THE_ARCHIVE)
     if not all(agreed):
         raise SystemExit(1)
 
@@ -46,14 +59,22 @@ def _verify(warehouse: "Warehouse", version: "Version") -> bool:
 
     with warehouse.transaction() as transaction:
         stored = versions.nav_of(transaction, version)
-    try:
-        result = replay(warehouse, version).result
-    except BookError as error:
-        result = [Failure("", problem) for problem in error.problems]
     name = f"{version.fund} {version.date} version {version.version}"
+    try:
+        result, _, read_otherwise = replay(warehouse, version)
+    except BookError as error:
+        result, read_otherwise = [Failure("", problem) for problem in error.problems], ()
+    for file_name in read_otherwise:
+        log.warning(
+            "%s: %s is read as release %s read it. A run would now refuse that file, or read it otherwise.",
+            name, file_name, version.release,
+        )  # fmt: skip
     made_by = f"{name}, published by release {version.release},"
     if not isinstance(result, Nav):
-        log.error("%s", "\n  ".join([f"{made_by} is refused by release {__version__}:", *map(str, result)]))
+        # A failure's remedy is for a run, and nothing that it asks for can reach the archive.
+        causes = [str(failure._replace(remedy="")) for failure in result]
+        verdict = f"{made_by} cannot be recomputed from its archive by release {__version__}:"
+        log.error("%s\n%s", "\n  ".join([verdict, *causes]), ONLY_A_RERUN)
         return False
     totals = (result.nav, result.unit_price, result.average_annual_nav)
     if figures_digest(result) == figures_digest(stored) and totals == (

@@ -165,6 +165,10 @@ def _likeness(transaction: Transaction, own: FundReader, seen: SeenFund) -> Like
 def _likeness_of(own: FundReader, published: PublishedStatement) -> Likeness:
     rows = own.statement_for(published.date).rows
     units = next((row.quantity for row in rows if row.kind == Total.UNITS), None)
+    if units is None:  # release 0.1.0 took «Паи» with a code for the fund's own
+        own_units = [row for row in rows if row.quantity == published.units and row.id not in published.sizes]
+        if len(own_units) == 1:
+            units, rows = published.units, [row for row in rows if row is not own_units[0]]
     sizes = {
         row.id: row.quantity or row.amount for row in rows if row.kind != Total.UNITS and (row.quantity or row.amount)
     }

@@ -5,6 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from pipeline.book.files import ArchivedBook
+from pipeline.book.first_release.archive import FIRST_RELEASE, FirstReleaseBook
 from pipeline.book.reader import BookReader
 from pipeline.market.calendars import Calendar, working_calendar
 from pipeline.market.view import Market
@@ -22,16 +23,31 @@ from pipeline.warehouse.versions import Version
 class Replayed(NamedTuple):
     result: Nav | Sequence[Failure]
     reading: readings.Reading
+    read_otherwise: Sequence[str] = ()  # the files that were read as release 0.1.0 did, and as a run would not
 
 
 def replay(warehouse: Warehouse, version: Version, cache: BatchCache | None = None) -> Replayed:
     """Raises BookError if this release refuses the archived files."""
     with warehouse.transaction() as transaction:
-        contents = archive.load(transaction, version.book_files.values())
+        by_hash = archive.load(transaction, version.book_files.values())
+    contents = {name: by_hash[sha256] for name, sha256 in version.book_files.items()}
+    if version.release != FIRST_RELEASE:
+        return _replay_from(ArchivedBook(contents), warehouse, version, cache)
+    replayed = _replay_from(files := FirstReleaseBook(contents), warehouse, version, cache)
+    if files.has_kept_doubts and not isinstance(replayed.result, Nav):
+        replayed = _replay_from(files := FirstReleaseBook(contents, keeps_doubts=False), warehouse, version, cache)
+    if not files.read_otherwise:
+        return replayed
+    # The same bytes in the live book no longer mean the same statement.
+    return Replayed(replayed.result, replayed.reading._replace(statement_sha256=""), files.read_otherwise)
+
+
+def _replay_from(files: ArchivedBook, warehouse: Warehouse, version: Version, cache: BatchCache | None) -> Replayed:
+    with warehouse.transaction() as transaction:
         batch_ids = versions.batch_ids(transaction, version)
         navs = versions.navs_by_id(transaction, version.earlier_versions)
         archived_days = readings.working_days_of(readings.book_of_version(transaction, version.id))
-    reader = BookReader(ArchivedBook({name: contents[sha256] for name, sha256 in version.book_files.items()}))
+    reader = BookReader(files)
     (folder,) = reader.fund_ids()  # the fund may have been renamed since
     own = reader.fund(folder)
     ready = ReadyFund(own.fund, reader.rulebook_of(own.fund), own.statement_for(version.date))
