@@ -1,6 +1,7 @@
+import hashlib
 import os
 import shutil
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager
 from datetime import datetime, timedelta
 from itertools import count
 
@@ -75,8 +76,27 @@ def postgres(tmp_path_factory):
         with template.transaction() as transaction:
             migrate(transaction.connection)
         template.close()
-        yield server
+        with _checks_remembered():
+            yield server
         server.close()
+
+
+@contextmanager
+def _checks_remembered():
+    """Many tests ingest the same rows. Great Expectations takes 0.2 s a time, so it is asked about each table once."""
+    from pipeline.quality import validator
+
+    run_checks, known = validator._run_checks, {}
+
+    def remembered(suite_name, checks, frame):
+        key = suite_name, repr(checks), hashlib.sha256(frame.to_csv().encode()).digest()
+        if key not in known:
+            known[key] = run_checks(suite_name, checks, frame)
+        return known[key]
+
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(validator, "_run_checks", remembered)
+        yield
 
 
 @pytest.fixture(scope="session")

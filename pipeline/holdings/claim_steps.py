@@ -28,9 +28,9 @@ from pipeline.rules.steps.discounting import DISCOUNTED
 
 DUE_TOO_SOON = Message("due_too_soon", "The receivable has no due date far enough ahead to be discounted.")
 NOT_A_CREDIT = Message("not_a_credit", "A debt of this nature is not discounted.")
-INTEREST_NOT_ADDED = Message(
-    "interest_not_added",
-    "The row has a rate but no interest_from, so its amount is taken to include all its interest.",
+INTEREST_ASSUMED = Message(
+    "interest_assumed",
+    "The row has a rate but no interest_from, so its amount is taken to lack all later interest, which is added.",
 )
 
 
@@ -46,7 +46,7 @@ class Claim:
     payments: Sequence[Flow] = ()  # oldest first; none if it has no due date
     debtor: Debtor = Debtor.COMPANY
     is_liability: bool = False
-    no_interest_since: date | None = None  # the statement's date, if it gives a rate but not when that runs from
+    interest_assumed_from: date | None = None  # the statement's date, if it gives a rate but not when that runs from
 
     @property
     def exposure(self) -> Decimal:
@@ -90,8 +90,8 @@ class AtAmount(ClaimStep):
     applies_to = frozenset({"cash", "receivable", "payable"})
 
     def price_sound(self, claim: Claim, context: PricingContext, evidence: Evidence) -> Priced:
-        if claim.no_interest_since and claim.no_interest_since < context.on:
-            evidence.warn(INTEREST_NOT_ADDED)
+        if claim.interest_assumed_from and claim.interest_assumed_from < context.on:
+            evidence.warn(INTEREST_ASSUMED)
         value = self.less_expected_loss(claim, claim.exposure, context, evidence)
         return Priced(claim.priced_at(value, None), AT_AMOUNT, evidence)
 
@@ -112,8 +112,8 @@ class ReceivableCorridor(ClaimStep, Corridor):
         is_company = claim.is_liability or claim.debtor is Debtor.COMPANY
         table = RateTable.COMPANY_LOANS if is_company else RateTable.HOUSEHOLD_LOANS
         evidence.add(facts.DUE, end)
-        if claim.no_interest_since:
-            evidence.warn(INTEREST_NOT_ADDED)
+        if claim.interest_assumed_from:
+            evidence.warn(INTEREST_ASSUMED)
         rate_pct = evidence.use(self.discount_rate_pct(context, table, claim.currency, end, claim.rate_pct or ZERO))
         days = [max((flow.day - context.on).days, 0) for flow in claim.payments]
         (value,) = rounded_pvs([Payments(days, [flow.amount for flow in claim.payments])], [rate_pct], places=2)

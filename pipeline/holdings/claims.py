@@ -53,9 +53,8 @@ def stated_line(fund: FundOnDate, kind: str, stated: StatedSum, is_liability: bo
     _require_one_debt(stated.rows)
     amount = sum((row.amount or ZERO for row in stated.rows), ZERO)
     rate_pct = first.rate_pct
-    earning = [row for row in stated.rows if row.interest_from]
-    accrued = sum((_interest(row, fund.on) for row in earning), ZERO) if earning else None
-    has_idle_rate = any(
+    accrued = None if rate_pct is None else sum((_interest(row, fund.on) for row in stated.rows), ZERO)
+    has_no_start = any(
         row.rate_pct and not row.interest_from and (row.due or date.max) > row.date for row in stated.rows
     )
     due_dates = sorted(row.due for row in stated.rows if row.due and row.amount)
@@ -72,7 +71,7 @@ def stated_line(fund: FundOnDate, kind: str, stated: StatedSum, is_liability: bo
         rate_pct,
         sorted(payments) if due_dates else (),
         first.debtor,
-        no_interest_since=first.date if has_idle_rate else None,
+        interest_assumed_from=first.date if has_no_start else None,
     )
     return claim_line(fund, kind, replace(claim, is_liability=is_liability or amount < 0))
 
@@ -90,9 +89,9 @@ def _require_one_debt(rows: Sequence[HoldingRow]) -> None:
 
 
 def _interest(row: HoldingRow, until: date) -> Decimal:
-    """Simple interest, which ends on the due date. With no `interest_from`, the amount is taken to include it."""
-    start, end = row.interest_from, min(until, row.due or until)
-    if not row.rate_pct or start is None or end <= start:
+    """Simple interest, which ends on the due date. With no `interest_from`, the amount has all of it so far."""
+    start, end = row.interest_from or row.date, min(until, row.due or until)
+    if not row.rate_pct or end <= start:
         return ZERO
     return round_money(actual_year_interest(abs(row.amount or ZERO) * row.rate_pct / HUNDRED, start, end))
 

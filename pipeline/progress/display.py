@@ -60,7 +60,8 @@ def one_display() -> Iterator[_Display]:
 
 def without_bars() -> None:
     """For a forked process, which must leave the terminal's bars to its parent."""
-    sys.stdout, sys.stderr = sys.__stdout__, sys.__stderr__
+    # Streams of its own, since the thread that draws the bars may have held the lock of the parent's at the fork.
+    sys.stdout = sys.stderr = os.fdopen(2, "w", buffering=1, errors="replace", closefd=False)
     display = _Display()
     display.is_terminal = False
     _open_display.set(display)

@@ -32,6 +32,7 @@ class SecondProcess:
         self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"), _begin, (job,))
         self._asked: list[Future[list[Outcome]]] = []
         self._awaited: list[Future[list[Outcome]]] = []
+        self.price_ahead({})  # the pool forks at its first task, which must come before this process connects again
 
     def __enter__(self) -> Self:
         return self

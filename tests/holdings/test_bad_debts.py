@@ -174,14 +174,16 @@ def test_with_no_limit_in_the_rulebook_an_overdue_claim_stands_with_a_warning(wo
 
 
 @pytest.mark.usefixtures("lender")
-def test_a_rate_with_no_start_only_discounts_and_is_a_warning(world):
+def test_a_rate_with_no_start_earns_from_the_statements_date_and_is_a_warning(world):
     world.bank_rates("company_loans", m2025_12=19)  # a corridor of 18–22%
-    line = world.lines(f"receivable,loan,,540000,RUB,,{days(146)},20", rulebook=RULES)["loan"]
-    assert (line.value, line.accrued) == (pv(20, {146: 540_000}, 2), None)
-    assert "interest_not_added" in [warning.key for warning in line.trail.warnings]
+    line = world.lines(f"receivable,loan,,500000,RUB,,{days(146)},20", rulebook=RULES)["loan"]
+    assert (line.value, line.accrued) == (pv(20, {146: 540_000}, 2), 0)
+    assert "interest_assumed" in [warning.key for warning in line.trail.warnings]
 
 
-@pytest.mark.parametrize(("options", "warnings"), [({}, []), (CARRIED, ["interest_not_added"])])
-def test_at_its_amount_such_a_rate_is_a_warning_once_the_statement_is_carried(world, options, warnings):
-    line = world.lines(f"receivable,loan,,540000,RUB,,{days(146)},20", **options)["loan"]
-    assert (line.value, [warning.key for warning in line.trail.warnings]) == (540_000, warnings)
+@pytest.mark.parametrize(
+    ("options", "value", "warnings"), [({}, 365_000, []), (CARRIED, 365_600, ["interest_assumed"])]
+)
+def test_at_its_amount_such_a_rate_is_a_warning_once_the_statement_is_carried(world, options, value, warnings):
+    line = world.lines(f"receivable,loan,,365000,RUB,,{days(146)},20", **options)["loan"]
+    assert (line.value, [warning.key for warning in line.trail.warnings]) == (value, warnings)
