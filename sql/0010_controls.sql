@@ -89,7 +89,8 @@ JOIN store.last_control_run AS c ON c.version_id = v.id
 JOIN store.exception AS e ON e.control_run_id = c.id
 LEFT JOIN LATERAL (
     SELECT a.accepted_by, a.at, a.note, seen.date
-    FROM store.acceptance AS a JOIN store.version AS seen ON seen.id = a.version_id
+    -- With the LIMIT, the planner starts from the few acceptances and not from all of the fund's versions.
+    FROM store.acceptance AS a, LATERAL (SELECT fund, date FROM store.version WHERE id = a.version_id LIMIT 1) AS seen
     WHERE (a.control, a.id, md5(a.state)) = (e.control, e.id, md5(e.state))
       AND seen.fund = v.fund AND seen.date BETWEEN e.since AND v.date
       AND abs(coalesce(e.nav_impact_pct, 0)) <= 1.5 * abs(coalesce(a.nav_impact_pct, 0))

@@ -143,7 +143,7 @@ class Job:
 @contextmanager
 def open_job(settings: Settings, request: Request, offline: bool = False) -> Iterator[Job]:
     # A job holds millions of long-lived rows, which the collector's default pace would walk again and again.
-    gc.set_threshold(200_000, 1, 1)
+    gc.set_threshold(500_000, 10, 10)
     atexit.register(gc.freeze)  # and once more on the way out, for a second or so
     with open_warehouse(settings) as warehouse, closing(Sources(settings)) as sources, one_display():
         yield Job(settings, warehouse, None if offline else sources, request)

@@ -1,5 +1,6 @@
 """Values each fund on each date, oldest first, and publishes every NAV that is complete."""
 
+import gc
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -48,6 +49,9 @@ class Valuer:
 
     def begin(self, due: Due) -> None:
         """Turn to these dates. The funds of each are priced together, when the first of them needs it."""
+        # A date's work is full of cycles. Collected while it is young, it is walked once and never piles up.
+        self._pricers = {}
+        gc.collect(0)
         self._pricers = {on: Pricers(self._job, on, self._ready_funds(on, funds)) for on, funds in due.items()}
 
     def price_ahead(self, due: Due) -> None:

@@ -49,9 +49,18 @@ def between(transaction: Transaction, fund: str | None, first: date, last: date)
 
 def in_doubt(transaction: Transaction, funds: Sequence[str]) -> dict[str, list[StatusRow]]:
     """By fund, the dates whose NAV stands but is stale, or has failed to be rerun."""
+    only = funds[0] if len(funds) == 1 else None
+    # The whole status of years of dates is slow to find, and nearly always none of them is in doubt.
+    first, last = transaction.run(
+        """SELECT min(date), max(date) FROM (
+               SELECT fund, date FROM store.stale_cause
+               UNION ALL SELECT fund, date FROM store.last_outcome WHERE has_failed
+           ) AS doubts WHERE :fund IS NULL OR fund = :fund""",
+        fund=only,
+    ).one()
     found = defaultdict(list)
     wanted = set(funds)
-    for row in between(transaction, funds[0] if len(funds) == 1 else None, date.min, date.max):
+    for row in between(transaction, only, first, last) if first else ():
         if row.is_in_doubt and row.fund in wanted:
             found[row.fund].append(row)
     return dict(found)
