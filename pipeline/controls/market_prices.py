@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from pipeline.controls.review import Review, effect_of_gap
 from pipeline.errors import Unavailable
-from pipeline.instruments.bond import SETTLEMENT_LAG
+from pipeline.instruments.bond_interest import SETTLEMENT_LAG
 from pipeline.instruments.security import Security
 from pipeline.market import rates
 from pipeline.maths.rounding import HUNDRED, KOPECK, ZERO, round_to

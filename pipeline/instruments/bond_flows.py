@@ -10,7 +10,8 @@ from typing import Protocol
 
 from pipeline.errors import CannotModel
 from pipeline.instruments.accrual import DayCount
-from pipeline.instruments.bond import MATURITY_SLACK, Bond, Horizon
+from pipeline.instruments.bond import Bond, Horizon
+from pipeline.instruments.bond_face import MATURITY_SLACK
 from pipeline.instruments.schedule import SCHEDULE_REMEDY, Coupon
 from pipeline.maths.dates import DAY, DAYS_IN_YEAR, term_years
 from pipeline.maths.discounting import Payments

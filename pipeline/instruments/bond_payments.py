@@ -5,7 +5,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from pipeline.errors import Unavailable
-from pipeline.instruments.bond import MATURITY_SLACK, Bond
+from pipeline.instruments.bond import Bond
+from pipeline.instruments.bond_face import MATURITY_SLACK
 from pipeline.maths.dates import DAY
 from pipeline.records.market import EventKind
 

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from pydantic import Field, field_validator
 
-from pipeline.instruments.bond import Conventions
+from pipeline.instruments.bond_terms import Conventions
 from pipeline.instruments.security import STATES, AssetClass, Security
 from pipeline.market.inflation import InflationRules
 from pipeline.market.spreads import SpreadRules

@@ -5,7 +5,8 @@ from datetime import date
 from decimal import Decimal
 
 from pipeline.errors import Unavailable
-from pipeline.instruments.bond import Bond, Conventions
+from pipeline.instruments.bond import Bond
+from pipeline.instruments.bond_terms import Conventions
 from pipeline.instruments.corporate_actions import resolve_with_history
 from pipeline.instruments.security import Security, is_unlisted
 from pipeline.market.view import Market
