@@ -9,6 +9,7 @@ from pipeline.stages import ingest
 from pipeline.stages.analyse import analyse
 from pipeline.stages.centre import price_centre_where_wanted
 from pipeline.stages.job import Job
+from pipeline.stages.plan import Plan
 from pipeline.stages.publish import Outcome
 from pipeline.stages.turns import value_and_publish
 
@@ -23,7 +24,7 @@ def run(job: Job) -> Iterator[Outcome]:
     if not due:
         days = ", ".join(map(str, days_from(request.first, request.last)))
         log.info("No NAV is due: there is no working day among %s.", days)
-    plan = ingest.Plan(job)
+    plan = Plan(job)
     _warn("Not ingested", (error for source in ingest.SOURCES for error in ingest.ingest(plan, source).errors))
     _warn("Not analysed", (error for analysis in analyse(job) for error in analysis.problems.values()))
     _warn("No price centre", price_centre_where_wanted(job))

@@ -21,7 +21,6 @@ class Tally:
     def note(self, outcome: Outcome) -> None:
         if isinstance(outcome, Published):
             self._version_ids[outcome.nav.fund, outcome.nav.date] = outcome.publication.version_id
-            self._job.book_changes.made_from_this_book.add(outcome.publication.reading_id)
         else:
             self._version_ids[outcome.fund, outcome.date] = None
 

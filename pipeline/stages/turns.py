@@ -8,7 +8,7 @@ from typing import TypeVar
 from pipeline.progress import counted
 from pipeline.stages.history.inputs import ReadyFund
 from pipeline.stages.job import Job
-from pipeline.stages.publish import Due, Outcome, Valuer
+from pipeline.stages.publish import Due, Outcome, Published, Valuer
 from pipeline.stages.second_process import SecondProcess, has_a_second_core
 
 Item = TypeVar("Item")
@@ -25,12 +25,11 @@ def value_and_publish(job: Job, may_use_two_cores: bool = False) -> Iterator[Out
     valuer, done = Valuer(job), set[tuple[date, str]]()
     # Restating a stale date can make later ones stale, so the list is read until it has nothing new.
     while due := _not_done(job, done):
-        if may_use_two_cores and has_a_second_core() and _row_count(job, due) >= FEWEST_ROWS_TO_SHARE:
-            has_many_funds = sum(map(len, due.values())) >= FEWEST_FUNDS_TO_SHARE * len(due)
-            with SecondProcess(job) as second:
-                yield from (_sharing_funds if has_many_funds else _sharing_dates)(valuer, second, due)
-        else:
-            yield from _alone(valuer, due)
+        is_shared = may_use_two_cores and has_a_second_core() and _row_count(job, due) >= FEWEST_ROWS_TO_SHARE
+        for outcome in _shared(job, valuer, due) if is_shared else _alone(valuer, due):
+            if isinstance(outcome, Published):
+                job.book_changes.made_from_this_book.add(outcome.publication.reading_id)
+            yield outcome
         done.update((on, fund_id) for on, fund_ids in due.items() for fund_id in fund_ids)
 
 
@@ -52,6 +51,12 @@ def _alone(valuer: Valuer, due: Due) -> Iterator[Outcome]:
         valuer.begin({on: due[on]})
         for fund_id in counted(due[on], f"Publishing {on}"):
             yield from valuer.publish({on: [fund_id]})
+
+
+def _shared(job: Job, valuer: Valuer, due: Due) -> Iterator[Outcome]:
+    has_many_funds = sum(map(len, due.values())) >= FEWEST_FUNDS_TO_SHARE * len(due)
+    with SecondProcess(job) as second:
+        yield from _sharing_funds(valuer, second, due) if has_many_funds else _sharing_dates(valuer, second, due)
 
 
 def _sharing_funds(valuer: Valuer, second: SecondProcess, due: Due) -> Iterator[Outcome]:

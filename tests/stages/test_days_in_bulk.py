@@ -63,7 +63,7 @@ def by_ranges(install, replay, _by_ranges):
 def test_ranges_and_the_curve_archive_give_the_lines_of_whole_days(by_ranges, by_whole_days):
     assert partial_days(by_whole_days) == []
     for dataset in ("bond_results", "share_results", "indices"):
-        assert partial_days(by_ranges, dataset) == DAYS[:-1]
+        assert partial_days(by_ranges, dataset) == DAYS[:-2]
     assert by_ranges.sql("SELECT 1 FROM store.batch WHERE dataset = 'curve' AND replies::text LIKE '%dynamic.csv%'")
     assert by_ranges.sql(LINES.format("a")) == by_whole_days.sql(LINES.format("a"))
     analyses = "SELECT * FROM fairnav.spreads ORDER BY 1, 2, 3"
@@ -107,7 +107,7 @@ def test_a_gap_in_a_range_is_settled_by_the_whole_day(fresh, by_whole_days, repl
 
     replay.change(f"{BONDS}/{BOND}", lose_a_day)
     fresh.succeeds(f"{RUN} a")
-    assert partial_days(fresh) == [DAYS[0], DAYS[3]]
+    assert partial_days(fresh) == [DAYS[0]]
     assert fresh.sql(LINES.format("a")) == by_whole_days.sql(LINES.format("a"))
 
 

@@ -147,7 +147,7 @@ def _with_related(names: frozenset[str], witness_rows: Sequence[Any]) -> frozens
 
 def _odd_days(ranges: Collection[Range], days: Sequence[date]) -> set[date]:
     """A day with no trades, or one on which a gap begins. Only the whole of it and of the day before can explain it."""
-    odd = set()
+    odd = {days[-2]}  # so that the last day, which later jobs are likeliest to value, is checked in full
     for before, day in pairwise(days):
         rows = [row for own in ranges if day in own for row in own[day].rows or ()]
         is_quiet = not any(row.trades if isinstance(row, DayResult) else row.close for row in rows)

@@ -113,18 +113,14 @@ class StoredFeed:
         keys = [str(day) for day in sorted(days) if not self.may_still_be_publishing(day)]
         self._choose_stored(dataset, keys)
         with self._warehouse.transaction() as transaction:
-            stored = batches.summaries(transaction, downloads.latest_batch_ids(transaction, dataset, keys).values())
-        for summary in stored:
-            is_enough = (
-                subjects.names <= (summary.only_about or subjects.names) and (dataset, summary.key) in self._chosen
-            )
-            if summary.only_about is None or is_enough:  # a whole day is never replaced by a part
-                keys.remove(summary.key)
-        for summary in stored:
-            if summary.key in keys:  # nor is a part by a smaller one
-                subjects = subjects._replace(names=subjects.names | (summary.only_about or frozenset()))
-        wanted = [date.fromisoformat(key) for key in self._not_yet_asked(dataset, keys)]
-        for span in spans_of(wanted):
+            latest = batches.summaries(transaction, downloads.latest_batch_ids(transaction, dataset, keys).values())
+        # A whole day is never replaced by a part, nor a part by a smaller one.
+        whole = {summary.key for summary in latest if summary.only_about is None}
+        parts = {summary.key: summary.only_about for summary in latest if summary.only_about is not None}
+        served = {key for key, names in parts.items() if subjects.names <= names and (dataset, key) in self._chosen}
+        keys = self._not_yet_asked(dataset, [key for key in keys if key not in whole and key not in served])
+        subjects = subjects._replace(names=subjects.names.union(*(parts.get(key, ()) for key in keys)))
+        for span in spans_of([date.fromisoformat(key) for key in keys]):
             ahead = self._downloader.ahead(dataset, span, subjects) if len(span) >= FEWEST_DAYS_IN_BULK else {}
             self._download(dataset, list(map(str, span)), ahead=ahead)
 
