@@ -20,6 +20,7 @@ from pipeline.stages import capture as capture_stage
 from pipeline.stages import ingest as ingest_stage
 from pipeline.stages.centre import price_centre_where_wanted
 from pipeline.stages.job import Job, Request, open_job
+from pipeline.stages.plan import Plan
 from pipeline.warehouse import backup, batches, downloads
 from pipeline.warehouse.database import open_warehouse
 
@@ -90,7 +91,7 @@ def market_is_ready(message: RunMessage) -> bool:
         if is_past_waiting(job, job.request.last):
             return True
         try:
-            ingest_stage.require_published(ingest_stage.Plan(job))
+            ingest_stage.require_published(Plan(job))
         except Unavailable as error:
             log.info("Waiting: %s", error.cause)
             return False
@@ -100,7 +101,7 @@ def market_is_ready(message: RunMessage) -> bool:
 def ingest(message: RunMessage, source: str) -> TextRows:
     """Fetch and validate one source's data, and show the checks."""
     with job_for(message) as job:
-        ingested = ingest_stage.ingest(ingest_stage.Plan(job), source)
+        ingested = ingest_stage.ingest(Plan(job), source)
         with job.warehouse.transaction() as transaction:
             summaries = batches.summaries(transaction, ingested.batch_ids)
     shown = log_table("Checks", checks_table(summaries))
