@@ -8,10 +8,15 @@ from tests.support.recorded import RecordedFeed
 from tests.support.world import ON, D
 
 
+@pytest.fixture(scope="module")
+def feed(_replay_server):
+    return RecordedFeed(_replay_server.url)
+
+
 @pytest.fixture
-def value(replay):
+def value(replay, feed):
     def of(secid, rulebook="lider-2021", on=ON, **files):
-        pricer = RecordedFeed(replay.url).pricer(on, rulebook, {f"{name}.csv": text for name, text in files.items()})
+        pricer = feed.pricer(on, rulebook, {f"{name}.csv": text for name, text in files.items()})
         return pricer.value(pricer.securities.find(secid))
 
     return of
