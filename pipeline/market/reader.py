@@ -1,6 +1,7 @@
 """Reads batches for one valuation date, holds back what failed a check, and notes each one as an input of the NAV."""
 
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from datetime import date
 from functools import cached_property
 from typing import Any, Protocol
@@ -47,6 +48,8 @@ class BatchReader:
         self.working_days = Calendar(self._is_working_day)
         self._feed = feed
         self._batches: dict[tuple[Dataset[Any], object], Batch[Any]] = {}
+        # The subjects for which a day is known to have been held against the day before. None stands for all.
+        self._checked_about: dict[tuple[Dataset[Any], date], frozenset[str] | None] = {}
         # Of those that have been read, by dataset and key.
         self.batches_with_failed_checks: dict[DatasetKey, Batch[Any]] = {}
 
@@ -79,6 +82,22 @@ class BatchReader:
     def ask_again(self, dataset: Dataset[Row], day: date) -> Batch[Row]:
         """For a stored batch that lacks something which it should have. The source is asked once in a run."""
         return self._admit(dataset, day, self._feed.ask_again(dataset, str(day), self.on))
+
+    def check_against_day_before(self, dataset: Dataset[Any], day: date, subject: str) -> None:
+        """A look-back may end on a day whose day before is partial or not stored. Storing that repeats the checks.
+
+        The day before is no input of the NAV, and may be lacking.
+        """
+        checked = self._checked_about.get((dataset, day), frozenset())
+        if checked is None or data.is_among(subject, checked):
+            return
+        self._checked_about[dataset, day] = None
+        with suppress(Unavailable):
+            key = str(self.trading_days.before(day))
+            if not (before := self._feed.batch(dataset, key, self.on)).tells_of(subject):
+                before = self._feed.whole(dataset, key, self.on)
+            self._checked_about[dataset, day] = before.only_about
+        self._admit(dataset, day, self._feed.batch(dataset, str(day), self.on))
 
     def _admit(self, dataset: Dataset[Row], key: object, batch: Batch[Row]) -> Batch[Row]:
         """A batch that a check refused as a whole is used only if the manager has confirmed it."""

@@ -94,6 +94,8 @@ class Results:
         if not rows:
             return None
         main = rows[0] if len(rows) == 1 else _most_traded(rows)
+        if main.closing_price or main.average_price or main.market_price_2:
+            self._market.check_against_day_before(self._dataset, day, main.secid)
         if error := self._failed_check(day, main, history):
             raise error
         return main

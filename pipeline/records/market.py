@@ -1,7 +1,7 @@
 """Rows of market data, in our own names. Each row type is a table of the warehouse's `market` schema."""
 
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date, time
 from decimal import Decimal
@@ -304,6 +304,10 @@ _ALL: tuple[Dataset[Any], ...] = (
 DATASETS = {dataset.name: dataset for dataset in _ALL}
 
 
+def is_among(subject: str, names: Collection[str]) -> bool:
+    return subject in names or (ALL_FEDERAL_FLOATERS in names and subject.startswith(FEDERAL_FLOATER_SERIES))
+
+
 @dataclass(frozen=True, eq=False)
 class Batch(Generic[Row]):
     """One revision of a dataset's key, with what the checks found in it."""
@@ -327,7 +331,7 @@ class Batch(Generic[Row]):
 
     def tells_of(self, subject: str | None) -> bool:
         """With no subject, whether it tells of them all."""
-        return self.only_about is None or subject == ANY_SUBJECT or subject in self.only_about
+        return self.only_about is None or subject == ANY_SUBJECT or is_among(subject or "", self.only_about)
 
     def failed_check(self, subject: str, board: str | None) -> str | None:
         """The check that the subject's row on a board failed or, with no board, that any of its rows did."""

@@ -111,17 +111,10 @@ class Choice(NamedTuple):
 
 
 def choose(
-    transaction: Transaction,
-    dataset: Dataset[Any],
-    lifetime: Lifetime,
-    keys: Collection[str],
-    on: date,
-    freshness: Freshness = FINAL_ONLY,
+    transaction: Transaction, dataset: Dataset[Any], lifetime: Lifetime, keys: Collection[str], on: date
 ) -> dict[str, int]:
     """The id of the batch that serves the date `on`, by key. A key that is left out has to be fetched."""
-    return {
-        key: choice.batch_id for key, choice in choices(transaction, dataset, lifetime, keys, on, freshness).items()
-    }
+    return {key: choice.batch_id for key, choice in choices(transaction, dataset, lifetime, keys, on).items()}
 
 
 def choices(

@@ -8,7 +8,6 @@ from pipeline.demo.book import SECID
 from tests.history.conftest import ALL_DAYS, navs, statuses
 from tests.stages.test_centre_state import EXAMPLE_RULEBOOK
 
-pytestmark = pytest.mark.sweep
 ONE_DAY = "run --without-quotes --date 2026-02-"
 
 

@@ -35,8 +35,8 @@ def test_a_bond_on_the_default_board_trades_flat_and_is_never_modelled(value):
 
 
 @pytest.mark.parametrize("secid", ["RU000A101S16", "XS1634369224", "BYM000001818"])
-def test_another_states_bond_is_not_federal(replay, secid):
-    bond = RecordedFeed(replay.url).pricer(ON).securities.find(secid)
+def test_another_states_bond_is_not_federal(replay, feed, secid):
+    bond = feed.pricer(ON).securities.find(secid)
     assert (bond.issuer_type, bond.foreign, bond.is_federal) == ("foreign_state", True, False)
 
 
@@ -54,8 +54,8 @@ def test_russian_bonds_in_yuan_are_domestic(value):
     ]
 
 
-def test_a_rouble_replacement_bond_accrues_30_360(replay):
-    securities = RecordedFeed(replay.url).pricer(ON).on_date(date(2026, 2, 17)).securities
+def test_a_rouble_replacement_bond_accrues_30_360(replay, feed):
+    securities = feed.pricer(ON).on_date(date(2026, 2, 17)).securities
     bond = securities.bond(securities.find("RU000A1084Q0"))
     bond.data_day = ON
     assert bond.accrued == D("3347.15")  # the exchange's, for settlement that day
@@ -92,19 +92,19 @@ def test_an_investment_note_is_not_modelled_unless_the_book_says_that_it_is_plai
     assert value("RU000A1080T2", securities="id,coupon_kind\nRU000A1080T2,fixed").price.type == "3.B"
 
 
-def test_a_put_in_percent_of_the_initial_face_is_at_par(replay):
-    securities = RecordedFeed(replay.url).pricer(ON).securities
+def test_a_put_in_percent_of_the_initial_face_is_at_par(replay, feed):
+    securities = feed.pricer(ON).securities
     assert securities.bond(securities.find("RU000A108DP9")).horizon == (date(2026, 5, 13), 100, "put")
     assert securities.bond(securities.find("RU000A109TG2")).horizon.price_pct == 90  # a real discount
 
 
-def test_a_former_eurobond_accrues_by_30_360(replay):
-    securities = RecordedFeed(replay.url).pricer(ON).securities
+def test_a_former_eurobond_accrues_by_30_360(replay, feed):
+    securities = feed.pricer(ON).securities
     assert securities.bond(securities.find("RU000A108Q29")).accrued == D("28.40")  # 84.50 × 121 / 360
 
 
-def test_a_schedule_that_is_a_cent_off_leaves_the_exchanges_face_and_no_projection(replay):
-    context = RecordedFeed(replay.url).pricer(ON).context
+def test_a_schedule_that_is_a_cent_off_leaves_the_exchanges_face_and_no_projection(replay, feed):
+    context = feed.pricer(ON).context
     bond = context.securities.bond(context.securities.find("RU000A10A8E8"))
     assert (bond.face, bond.accrued) == (D("0.045"), D("0.001275"))  # 0.045 × 7.5% × 136 / 360
     assert [warning.key for warning in bond.evidence.warnings] == ["broken_schedule"]

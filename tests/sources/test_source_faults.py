@@ -10,7 +10,6 @@ from pipeline.sources import http, moex_live
 from pipeline.sources.clients import Sources
 from tests.support.replay import FAULTS, SHARED, right_navs
 
-pytestmark = pytest.mark.sweep
 KEYS = {
     data.CALENDAR: data.WHOLE,
     data.BOND_RESULTS: "2026-02-09",

@@ -2,7 +2,8 @@
 
 import pytest
 
-from pipeline.stages.feed import in_bulk
+from pipeline.records import market as data
+from pipeline.stages.feed import in_bulk, storing
 
 BOND, OTHER_BOND, SHARE = "SU26207RMFS9", "SU26212RMFS9", "SBER"
 DAYS = [f"2021-03-{day}" for day in (15, 16, 17, 18, 19)]
@@ -100,15 +101,37 @@ def test_a_range_that_comes_back_empty_is_not_taken_for_no_trades(fresh, by_whol
     assert fresh.sql(LINES.format("a")) == by_whole_days.sql(LINES.format("a"))
 
 
-def test_a_gap_in_a_range_is_settled_by_the_whole_day(fresh, by_whole_days, replay):
-    def lose_a_day(blocks, query):
-        blocks["history"] = [row for row in blocks["history"] if row["TRADEDATE"] != DAYS[2]]
+def test_rows_that_a_range_has_lost_are_not_taken_for_no_trades(fresh, by_whole_days, replay):
+    lost = DAYS[:2]
+
+    def lose(blocks, query):
+        blocks["history"] = [row for row in blocks["history"] if row["TRADEDATE"] not in lost]
         blocks["history.cursor"][0]["TOTAL"] = len(blocks["history"])
 
-    replay.change(f"{BONDS}/{BOND}", lose_a_day)
-    fresh.succeeds(f"{RUN} a")
-    assert partial_days(fresh) == [DAYS[0]]
+    replay.change(f"{BONDS}/{BOND}", lose)
+    assert f"the range of {BOND} differs from the whole day of {lost[0]}" in fresh.succeeds(f"{RUN} a").stderr
     assert fresh.sql(LINES.format("a")) == by_whole_days.sql(LINES.format("a"))
+
+
+def test_a_wild_price_that_a_look_back_finds_is_held_against_its_day_before(fresh, replay):
+    """The day before is partial, and does not tell of this bond."""
+    no_prices = dict.fromkeys(("LOW", "HIGH", "LEGALCLOSEPRICE", "WAPRICE", "MARKETPRICE2"))
+    replay.revise("bonds", OTHER_BOND, DAYS[1], **dict.fromkeys(no_prices, 1.05))
+    for day in DAYS[2:]:
+        replay.revise("bonds", OTHER_BOND, day, NUMTRADES=0, VALUE=0, VOLUME=0, **no_prices)
+    fresh.succeeds(f"{RUN} a")
+    assert DAYS[0] in partial_days(fresh)
+    fresh.write("funds/b/fund.toml", 'rulebook = "model-3"')
+    assert "of the same order as the day before" in fresh.fails(f"run --without-quotes --date {DAYS[-1]} --fund b")
+
+
+def test_a_federal_floater_that_a_partial_day_lacks_is_a_change():
+    known, new = (
+        data.DayResult(secid, "TQOB", "main", "RUB", 1, 1, 1, *[None] * 5) for secid in (BOND, "SU29025RMFS2")
+    )
+    whole = data.Batch(0, [known, new])
+    assert storing._confirms(whole, data.Batch(0, [known], only_about=frozenset([BOND])))
+    assert not storing._confirms(whole, data.Batch(0, [known], only_about=frozenset([BOND, data.ALL_FEDERAL_FLOATERS])))
 
 
 def test_a_day_with_no_p2_on_a_whole_board_stops_the_nav_as_a_whole_day_would(fresh, replay):

@@ -11,7 +11,6 @@ from pipeline.warehouse.database import Warehouse
 from pipeline.warehouse.migrations import migrate
 from tests.support.replay import SHARED, records, right_navs, tape
 
-pytestmark = pytest.mark.sweep
 RUN = "run --date 2026-02-16 --fund bonds"
 MARCH_RUN = "run --date 2026-03-05 --without-quotes"
 

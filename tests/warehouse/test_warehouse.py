@@ -69,7 +69,6 @@ def killed_runs(installation, marker, points):
     assert done.stdout.split() == [str(-signal.SIGKILL)] * len(points), done.stderr
 
 
-@pytest.mark.sweep
 def test_a_process_killed_during_ingest_or_publication_leaves_no_half_nav(install, small):
     victim, draws = blank(install, small), random.Random(8)
     victim.succeeds("capture")

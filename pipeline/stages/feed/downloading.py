@@ -3,6 +3,7 @@
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
+from functools import partial
 from typing import Any
 
 from pipeline.datasets.fetcher import Download, Fetcher
@@ -40,12 +41,9 @@ class Downloader:
 
     def ahead(self, dataset: Dataset[Any], days: Sequence[date], subjects: in_bulk.Subjects) -> Ahead:
         """The first and last of a span of days, and any between them that are better had in bulk."""
-        first, last = (self.download(dataset, str(day)) for day in (days[0], days[-1]))
-        found = {str(days[0]): first, str(days[-1]): last}
-        if isinstance(first, Download) and isinstance(last, Download):
-            between = in_bulk.days_between(self._sources, dataset, first, last, days[1:-1], subjects)
-            found |= {download.key: download for download in between}
-        return found
+        span = in_bulk.Span(self._sources, dataset, days, partial(self.download, dataset))
+        span.fetch(subjects)
+        return span.found
 
 
 def _with_subject(error: Unavailable, dataset: Dataset[Any], key: str) -> Unavailable:

@@ -11,7 +11,7 @@ from typing import Any
 from pipeline.datasets.catalogue import lifetime_of, validate
 from pipeline.datasets.fetcher import Download
 from pipeline.maths.dates import DAY
-from pipeline.records.market import Batch, CheckResult, Dataset, Row, Severity, subject_of
+from pipeline.records.market import Batch, CheckResult, Dataset, Row, Severity, is_among, subject_of
 from pipeline.stages.feed.cache import BatchCache
 from pipeline.warehouse import downloads
 from pipeline.warehouse.database import Warehouse
@@ -48,7 +48,11 @@ def rows_of_days_before(
 
 def _comparable(other_rows: Sequence[Row], day: Download) -> Sequence[Row]:
     """What a partial day was not asked for is not missing from it."""
-    return other_rows if day.only_about is None else [row for row in other_rows if subject_of(row) in day.only_about]
+    return (
+        other_rows
+        if day.only_about is None
+        else [row for row in other_rows if is_among(subject_of(row), day.only_about)]
+    )
 
 
 def _rows_that_passed(batch: Batch[Row]) -> list[Row]:
