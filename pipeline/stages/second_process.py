@@ -1,4 +1,4 @@
-"""A fork of a job's process, which values some of the job's NAVs. It begins with all that the job has read."""
+"""A fork of a job's process, which values some of the job's NAVs. It begins with all that the job has done."""
 
 import gc
 import multiprocessing
@@ -26,13 +26,13 @@ def has_a_second_core() -> bool:
 class SecondProcess:
     """It does what it is asked in order, and only `outcomes` waits for it."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: Job, valuer: Valuer) -> None:
         job.disconnect()  # two processes cannot share a connection
         gc.freeze()  # or the collector would touch every object, and each process would get its own copy
-        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"), _begin, (job,))
-        self._asked: list[Future[list[Outcome]]] = []
+        self._pool = ProcessPoolExecutor(1, multiprocessing.get_context("fork"), _begin, (valuer,))
+        # The pool forks at its first task, which must come before this process connects again.
+        self._asked = [self._pool.submit(_publish, {})]
         self._awaited: list[Future[list[Outcome]]] = []
-        self.price_ahead({})  # the pool forks at its first task, which must come before this process connects again
 
     def __enter__(self) -> Self:
         return self
@@ -59,12 +59,12 @@ class SecondProcess:
         return [outcome for future in awaited for outcome in future.result()]
 
 
-def _begin(job: Job) -> None:
+def _begin(valuer: Valuer) -> None:
     global _valuer
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # on Ctrl-C the first process stops this one
     threading.Thread(target=_end_with_the_first_process, daemon=True).start()
     without_bars()
-    _valuer = Valuer(job)
+    _valuer = valuer
 
 
 def _end_with_the_first_process() -> None:

@@ -15,9 +15,12 @@ Item = TypeVar("Item")
 
 # A smaller job takes a second or two anyway.
 FEWEST_ROWS_TO_SHARE = 5000
-# With this many funds, publishing a date outweighs pricing it. So the processes share each date's funds.
-FEWEST_FUNDS_TO_SHARE = 6
-FUNDS_IN_A_TURN, DATES_IN_A_TURN = 10, 4
+# With fewer funds, the processes take the dates by turns. With more, they share each date's funds.
+FEWEST_FUNDS_TO_SHARE = 20
+# Where funds have few securities in common, sharing them would double the memory and save little.
+FEWEST_ROWS_TO_A_PRICE = 4
+# How many NAVs a process takes on before it hears from the other.
+NAVS_IN_A_TURN_OF_FUNDS, NAVS_IN_A_TURN_OF_DATES = 25, 4
 
 
 def value_and_publish(job: Job, may_use_two_cores: bool = False) -> Iterator[Outcome]:
@@ -25,8 +28,8 @@ def value_and_publish(job: Job, may_use_two_cores: bool = False) -> Iterator[Out
     valuer, done = Valuer(job), set[tuple[date, str]]()
     # Restating a stale date can make later ones stale, so the list is read until it has nothing new.
     while due := _not_done(job, done):
-        is_shared = may_use_two_cores and has_a_second_core() and _row_count(job, due) >= FEWEST_ROWS_TO_SHARE
-        for outcome in _shared(job, valuer, due) if is_shared else _alone(valuer, due):
+        work = _shared(job, valuer, due) if may_use_two_cores and has_a_second_core() else _alone(valuer, due)
+        for outcome in work:
             if isinstance(outcome, Published):
                 job.book_changes.made_from_this_book.add(outcome.publication.reading_id)
             yield outcome
@@ -41,11 +44,6 @@ def _not_done(job: Job, done: set[tuple[date, str]]) -> Due:
     return left
 
 
-def _row_count(job: Job, due: Due) -> int:
-    funds = (job.ready_fund(fund_id, on) for on, fund_ids in due.items() for fund_id in fund_ids)
-    return sum(len(ready.statement.rows) for ready in funds if isinstance(ready, ReadyFund))
-
-
 def _alone(valuer: Valuer, due: Due) -> Iterator[Outcome]:
     for on in counted(due, "Valuing dates"):
         valuer.begin({on: due[on]})
@@ -54,33 +52,44 @@ def _alone(valuer: Valuer, due: Due) -> Iterator[Outcome]:
 
 
 def _shared(job: Job, valuer: Valuer, due: Due) -> Iterator[Outcome]:
-    has_many_funds = sum(map(len, due.values())) >= FEWEST_FUNDS_TO_SHARE * len(due)
-    with SecondProcess(job) as second:
-        yield from _sharing_funds(valuer, second, due) if has_many_funds else _sharing_dates(valuer, second, due)
+    """In whichever way suits the job, if any does."""
+    funds = (job.ready_fund(fund_id, on) for on, fund_ids in due.items() for fund_id in fund_ids)
+    statements = [ready.statement for ready in funds if isinstance(ready, ReadyFund)]
+    row_count, fund_count = sum(len(statement.rows) for statement in statements), max(map(len, due.values()))
+    price_count = len(due) * len({code for statement in statements for code in statement.quantities})
+    if row_count < FEWEST_ROWS_TO_SHARE:
+        yield from _alone(valuer, due)
+    elif len(due) > 1 and fund_count < FEWEST_FUNDS_TO_SHARE:
+        yield from _sharing_dates(job, valuer, due, dates_in_a_turn=max(NAVS_IN_A_TURN_OF_DATES // fund_count, 1))
+    elif row_count >= FEWEST_ROWS_TO_A_PRICE * price_count:
+        for on in counted(due, "Valuing dates"):
+            yield from _sharing_funds(job, valuer, on, due[on])
+    else:
+        yield from _alone(valuer, due)
 
 
-def _sharing_funds(valuer: Valuer, second: SecondProcess, due: Due) -> Iterator[Outcome]:
-    """No fund depends on another, so both processes publish at once."""
-    for on in counted(due, "Valuing dates"):
-        turns = _pairs_of_turns(due[on], min(FUNDS_IN_A_TURN, (len(due[on]) + 1) // 2))
-        second.price_ahead({on: [fund_id for _, theirs in turns for fund_id in theirs]})
-        valuer.price_ahead({on: [fund_id for ours, _ in turns for fund_id in ours]})
+def _sharing_funds(job: Job, valuer: Valuer, on: date, fund_ids: Sequence[str]) -> Iterator[Outcome]:
+    """The second process begins with the date's prices. No fund depends on another, so both publish at once."""
+    valuer.price_ahead({on: fund_ids})
+    turns = _pairs_of_turns(fund_ids, min(NAVS_IN_A_TURN_OF_FUNDS, (len(fund_ids) + 1) // 2))
+    with SecondProcess(job, valuer) as second:
         for ours, theirs in counted(turns, f"Publishing {on}"):
             second.start_publishing({on: theirs})
             yield from valuer.publish({on: ours})
             yield from second.outcomes()
 
 
-def _sharing_dates(valuer: Valuer, second: SecondProcess, due: Due) -> Iterator[Outcome]:
+def _sharing_dates(job: Job, valuer: Valuer, due: Due, dates_in_a_turn: int) -> Iterator[Outcome]:
     """The fee reserve and the controls need the NAV before. So one process publishes while the other prices."""
-    for our_dates, their_dates in counted(_pairs_of_turns(list(due), DATES_IN_A_TURN), "Valuing dates, by turns"):
-        ours, theirs = ({on: due[on] for on in dates} for dates in (our_dates, their_dates))
-        second.price_ahead(theirs)
-        valuer.price_ahead(ours)
+    with SecondProcess(job, valuer) as second:
+        for turns in counted(_pairs_of_turns(list(due), dates_in_a_turn), "Valuing dates, by turns"):
+            ours, theirs = ({on: due[on] for on in dates} for dates in turns)
+            second.price_ahead(theirs)
+            valuer.price_ahead(ours)
+            yield from second.outcomes()
+            yield from valuer.publish(ours)
+            second.start_publishing(theirs)
         yield from second.outcomes()
-        yield from valuer.publish(ours)
-        second.start_publishing(theirs)
-    yield from second.outcomes()
 
 
 def _pairs_of_turns(items: Sequence[Item], size: int) -> list[tuple[Sequence[Item], Sequence[Item]]]:

@@ -29,8 +29,8 @@ _SERVER_TROUBLE = (
     "42501",  # no privilege
     "25006",  # read-only
 )
-# A day's trades are sent in parts, so that their text is never all in memory.
-ROWS_PER_COPY = 20_000
+# A day's trades and trails are sent in parts, so that their text is never all in memory.
+ROWS_PER_COPY = 2000
 COPY_BUFFER_BYTES = 2**18
 
 
@@ -63,7 +63,7 @@ class Transaction:
     def copy(self, table: str, columns: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
         """Insert many rows at once, with COPY."""
         for some in _in_parts(rows, ROWS_PER_COPY):
-            text = io.StringIO("".join([_copy_line(row) for row in some]))
+            text = io.BytesIO("".join([_copy_line(row) for row in some]).encode())
             with self.connection.connection.cursor() as cursor:  # type: ignore[attr-defined]
                 cursor.copy_expert(f"COPY {table} ({', '.join(columns)}) FROM STDIN", text, COPY_BUFFER_BYTES)
 

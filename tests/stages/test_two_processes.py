@@ -41,7 +41,6 @@ def alone(install, demo_server, unvalued):
 @pytest.fixture
 def shared(install, demo_server, unvalued, monkeypatch):
     monkeypatch.setattr(turns, "FEWEST_ROWS_TO_SHARE", 0)
-    monkeypatch.setattr(turns, "DATES_IN_A_TURN", 1)
     return install(demo_server.url, like=unvalued)
 
 

@@ -9,6 +9,7 @@ from pipeline.warehouse import batches
 from pipeline.warehouse.database import Warehouse
 
 ROWS_KEPT_IN_MEMORY = 200_000
+DAYS_LOADED_AT_ONCE, OTHERS_LOADED_AT_ONCE = 4, 2000
 
 
 class BatchCache:
@@ -20,14 +21,15 @@ class BatchCache:
         self._row_count = 0
 
     def load(self, dataset: Dataset[Any], batch_ids: Collection[int]) -> None:
-        """Read from the warehouse, in one go, those of the batches that are not yet in memory."""
+        """Read from the warehouse those of the batches that are not yet in memory."""
         missing = [batch_id for batch_id in batch_ids if batch_id not in self._batches]
-        if not missing:
-            return
-        with self._warehouse.transaction() as transaction:
-            for batch in batches.load(transaction, dataset, missing):
-                self._batches[batch.id] = batch
-                self._row_count += len(batch.rows)
+        # A few at a time, since their text is in memory several times over while it is being cut into rows.
+        size = DAYS_LOADED_AT_ONCE if dataset.daily else OTHERS_LOADED_AT_ONCE
+        for start in range(0, len(missing), size):
+            with self._warehouse.transaction() as transaction:
+                for batch in batches.load(transaction, dataset, missing[start : start + size]):
+                    self._batches[batch.id] = batch
+                    self._row_count += len(batch.rows)
 
     def get(self, dataset: Dataset[Row], batch_id: int) -> Batch[Row]:
         if batch_id not in self._batches:
