@@ -17,11 +17,11 @@ up: .venv/airflow
 test: .venv/dev
 	$(BIN)/pytest --numprocesses 2 --dist loadfile $(ARGS)
 
-# Those that need no database and no recorded market. They take seconds.
+# Those that need no database and no recorded market. They take under a minute.
 test-quick: .venv/dev
 	$(BIN)/pytest -m "not (database or slow or system or sweep)" $(ARGS)
 
-# Those that go through a whole year, market or list of faults. With them, CI would take over ten minutes.
+# Those that go through a whole year or market. With them, CI would take over ten minutes.
 test-sweeps: .venv/dev
 	$(BIN)/pytest --numprocesses 2 -m sweep $(ARGS)
 
