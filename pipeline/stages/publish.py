@@ -32,8 +32,6 @@ class NotValued(NamedTuple):
 
 
 Outcome = Published | NotValued
-
-
 # Some of a job's NAVs: the funds of each date, oldest first.
 Due = Mapping[date, Sequence[str]]
 
