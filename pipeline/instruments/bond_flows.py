@@ -47,8 +47,7 @@ class Flows:
 
     @cached_property
     def payments(self) -> Payments:
-        days = [(day - self.on).days for day, _, _ in self.flows]
-        return Payments(days, [interest + principal for _, interest, principal in self.flows])
+        return Payments([(flow.day - self.on).days for flow in self.flows], [flow.amount for flow in self.flows])
 
 
 def repayment_shares(bond: Bond, horizon: Horizon) -> dict[date, Decimal]:
@@ -108,7 +107,7 @@ def project(bond: Bond, horizon: Horizon, forecast: Forecast, evidence: Evidence
     if is_cut and not forecast.pays_at_put((horizon.day - periods[-1].start).days):
         periods.pop()
     shares = repayment_shares(bond, horizon)
-    coupon_days = {period.end if period.end < horizon.day else horizon.day: period for period in periods}
+    coupon_days = {min(period.end, horizon.day): period for period in periods}
     days = sorted({*coupon_days, *shares})
     outstanding = sum(shares.values(), ZERO)
     index = _indexation(bond, days, outstanding, forecast) if bond.is_indexed else None

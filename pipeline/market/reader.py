@@ -109,8 +109,10 @@ class BatchReader:
                     f"Run again once the source has corrected it. {how_to_confirm(dataset.confirmed_as[0], day)}",
                 )
         self._batches[dataset, key] = batch
-        if batch.failed_checks or (dataset, str(key)) in self.batches_with_failed_checks:
+        if batch.failed_checks:
             self.batches_with_failed_checks[dataset, str(key)] = batch
+        else:  # it may replace one that had some
+            self.batches_with_failed_checks.pop((dataset, str(key)), None)
         self.reads.note_batch(dataset, str(key), batch.id)
         return batch
 

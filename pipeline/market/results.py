@@ -152,7 +152,7 @@ class Results:
 
     def _rows(self, day: date, secid: str) -> Sequence[DayResult]:
         """A missing row or figure sends a holding to a lower step, so one that is only late must not pass for none."""
-        market, batch = self._market, self._market.batch(self._dataset, day, about=secid)
+        market, batch = self._market, self._batch(day, secid)
         if day != self.last_day or self._whole_in.get(secid) is batch:
             return batch.about(secid)
         if self._what_is_late(secid) or (batch.has_shrunk and secid in batch.missing):

@@ -31,9 +31,8 @@ class Market(BatchReader):
         return self._curves[day]
 
     def require_index_published(self, day: date, ticker: str) -> None:
-        may_be_late = ticker in self.batch(data.INDICES, day, about=ticker).missing and self.may_still_be_publishing(
-            day
-        )
+        missing = self.batch(data.INDICES, day, about=ticker).missing
+        may_be_late = ticker in missing and self.may_still_be_publishing(day)
         if may_be_late and ticker not in self.ask_again(data.INDICES, day).by_subject:
             raise Unavailable(f"MOEX has not yet published the index {ticker} for {day}", "Run again later.")
 

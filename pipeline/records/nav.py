@@ -121,11 +121,9 @@ class Nav:
         return sum((line.value for line in self.positions if line.level == level and not line.is_liability), NO_MONEY)
 
     def summary(self) -> NavSummary:
-        assets_by_level: dict[int | None, Decimal] = dict.fromkeys((1, 2, 3, None), NO_MONEY)
+        assets_by_level = {level: self.value_at_level(level) for level in (1, 2, 3, None)}
         holdings_by_warning: dict[str, list[str]] = {}
         for line in self.positions:
-            if not line.is_liability:
-                assets_by_level[line.level] += line.value
             for warning in line.trail.warnings:
                 holdings_by_warning.setdefault(warning.text, []).append(line.id)
         lines_by_type = Counter(line.type for line in self.positions if line.type)

@@ -52,19 +52,15 @@ def to_json(attempts: Sequence[Attempt]) -> str:
 
 def _stored_attempt(attempt: Attempt) -> dict[str, Any]:
     """An empty part is left out."""
-    evidence, texts, keys = attempt.evidence, {}, []
-    for finding in evidence:
-        fact, about, value = finding
-        texts[finding.label if about else fact.label] = finding.text
-        keys.append(fact.key if fact.key in facts.BY_KEY and not isinstance(value, Message) else _stored_key(finding))
+    evidence = attempt.evidence
     parts = {
         "step": attempt.step,
         "clause": attempt.clause,
         "verdict": attempt.verdict,
         "reason": attempt.reason.text,
         "reason_key": attempt.reason.key,
-        "facts": texts,
-        "fact_keys": keys,
+        "facts": {finding.label: finding.text for finding in evidence},
+        "fact_keys": [_stored_key(finding) for finding in evidence],
         "flows": evidence.flows,
         "assumptions": evidence.assumptions,
     }
@@ -80,7 +76,7 @@ def _stored_key(finding: Finding) -> str:
     fact = finding.fact
     if isinstance(finding.value, Message):
         return f"{fact.key} Message {finding.value.key}"
-    return f"{fact.key} {fact.value_type.__name__}"
+    return fact.key if fact.key in facts.BY_KEY else f"{fact.key} {fact.value_type.__name__}"
 
 
 def from_json(stored: Sequence[Mapping[str, Any]]) -> list[Attempt]:

@@ -100,7 +100,7 @@ class Plan:
                 days = set(days) - set(downloads.stored_days(transaction, QUOTES[dataset], min(days), max(days)))
         if dataset is data.CURVE:
             self.job.feed.fetch_past_days(dataset, days, Subjects(), self.market.on)
-        elif dataset is data.SHARE_RESULTS or not self._uses_price_centre:
+        elif days and (dataset is data.SHARE_RESULTS or not self._uses_price_centre):
             self.job.feed.fetch_past_days(dataset, days, self.subjects(dataset), self.market.on)
 
     def results_window_days(self, securities: Sequence[Security]) -> int:
